@@ -72,7 +72,12 @@ def engine_reading(options: Iterable[str], *, stochastic: bool | None = None) ->
 
 def class_of(model: Ecosystem) -> type[Run]:
     """The class of the model's runs, which says what its engine can do."""
-    return engine_class(engine_of(model))
+    run_class = engine_class(engine := engine_of(model))
+    if not model.landscape:
+        return run_class
+    if not (name := ENGINES[engine].landscape_class):
+        raise InputError(f"{model.label}: the {engine} engine cannot run a landscape.")
+    return resolve_name(name)
 
 
 def is_random(model: Ecosystem) -> bool:

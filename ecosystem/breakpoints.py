@@ -168,6 +168,7 @@ def switches_of(structure: Structure, of_rates: bool) -> list[Switch]:
         roots += filter(None, [channel.rate, channel.individual_rate])
     definitions = structure.definitions
     constants = {STEP, *structure.spec.parameters, *(each.name for each in structure.variations)}
+    constants |= structure.names.by_patch.keys()
 
     def is_switch(tree: Expr) -> bool:
         return isinstance(tree, Call) and tree.function in (*_TURNING, *definitions.curves)

@@ -28,9 +28,12 @@ def bad_years(
     for index, table in enumerate(spec.catastrophe):
         if table.chance is not None and year_length:
             place = root / "catastrophe" / index / "chance"
-            names.shares.append((chance := names.read_fixed(table.chance, place), place))
+            is_local = table.extent == "local" and spec.landscape is not None
+            read = names.read_fixed if is_local else names.read_regional
+            names.shares.append((chance := read(table.chance, place), place))
             drawn = distribution("bernoulli", {"mean": chance}, place)
-            yield Variation(struck(spec, index).name, drawn, year_length, ZERO, {}, apart=True)
+            name, between = struck(spec, index).name, ZERO if is_local else None
+            yield Variation(name, drawn, year_length, ZERO, {}, True, between)
 
 
 def breeding_factor(reader: KeyReader, species: str) -> Expr | None:

@@ -8,6 +8,7 @@ from ecosystem.environment import Weather
 from ecosystem.evaluation import Scope
 from ecosystem.expressions import Expr, Name
 from ecosystem.kernels.precision import CHANCE_SLACK, FUZZ, MAX_CLUTCH
+from ecosystem.landscapes.landscape import Route
 from ecosystem.namespace import STEP
 from ecosystem.parts import Action, Effect, Flow
 from ecosystem.positions import Position
@@ -43,6 +44,8 @@ def check_values(structure: Structure, start: Scope, span: float) -> None:
         _check_flow(flow, structure, start)
     for action in structure.actions:
         _check_action(action, structure, start, span)
+    for route in structure.landscape.routes if structure.landscape else ():
+        _check_route(route, structure, start)
     for weather in Weather.groups(structure.variations, start):
         _check_frequency(span / weather.every, weather.variations[0].distribution.place)
 
@@ -70,7 +73,7 @@ def rate_problem(flow: Flow, rate: float) -> str | None:
         return "undefined"
     if rate < 0 and not flow.two_way:
         return f"negative ({rate:g})"
-    if math.isinf(rate) and (flow.kind == "flow" or not flow.inputs):
+    if math.isinf(rate) and (flow.kind in ("flow", "dispersal") or not flow.inputs):
         return "infinite"
     return None
 
@@ -214,6 +217,19 @@ def _check_action(action: Action, structure: Structure, start: Scope, span: floa
                 raise found[0].error(f"{found[1]}.")
 
 
+def _check_route(route: Route, structure: Structure, start: Scope) -> None:
+    dispersal = route.dispersal
+    if dispersal.settlement and _is_constant(dispersal.settlement, structure):
+        _require(start, dispersal.settlement, dispersal.place / "settlement", "this chance", 0, 1)
+    if route.amount and _is_constant(route.amount, structure):
+        if dispersal.share:
+            _require(
+                start, route.amount, dispersal.place, "the share that leaves", 0, 1 + CHANCE_SLACK
+            )
+        else:
+            _require(start, route.amount, dispersal.place, "the number", 0)
+
+
 def _check_frequency(times: float, place: Position) -> None:
     if times > MAX_ACTIONS:
         raise place.error(f"this would come {times:.3g} times a run; the limit is {MAX_ACTIONS:,}.")
@@ -221,7 +237,10 @@ def _check_frequency(times: float, place: Position) -> None:
 
 def _is_constant(tree: Expr, structure: Structure) -> bool:
     leaves = structure.definitions.leaves(tree)
-    return all(leaf == STEP or leaf in structure.spec.parameters for leaf in leaves)
+    return all(
+        leaf == STEP or structure.names.kinds.get(leaf) in ("parameters", "patch")
+        for leaf in leaves
+    )
 
 
 def _require(

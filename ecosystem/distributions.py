@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ecosystem.evaluation import Scope
 from ecosystem.expressions import ZERO, Expr, Name, parse, substitute
+from ecosystem.functions import Value
 from ecosystem.positions import Position
 from ecosystem.schema import DistributionSection
 
@@ -93,23 +96,7 @@ class Distribution:
 
     def at_score(self, scope: Scope, score: float) -> float:
         """The value that is as extreme as a standard normal `score`."""
-        from scipy import special
-
-        a, b = self.numbers(scope)
-        below, hazard = special.ndtr(score), -special.log_ndtr(-score)
-        quantiles: dict[str, Callable[[], float]] = {
-            "fixed": lambda: a,
-            "normal": lambda: a + b * score,
-            "lognormal": lambda: math.exp(min(a + b * score, 700)),
-            "gamma": lambda: b * special.gammaincinv(a, below),
-            "uniform": lambda: a + (b - a) * below,
-            "beta": lambda: special.betaincinv(a, b, below),
-            "weibull": lambda: b * hazard ** (1 / a),
-            "gompertz": lambda: math.log1p(hazard * b / a) / b,
-            "poisson": lambda: self.frozen(scope).ppf(below),
-            "bernoulli": lambda: special.ndtr(-score) < a,
-        }
-        return float(quantiles[self.family]())
+        return float(quantiles_at(self.family, *self.numbers(scope), score))
 
     def frozen(self, scope: Scope) -> Any:
         """The SciPy distribution. One with no spread is a discrete one on a single value."""
@@ -130,6 +117,30 @@ class Distribution:
             "poisson": lambda: stats.poisson(a),
             "bernoulli": lambda: stats.bernoulli(a),
         }[self.family]()
+
+
+def quantiles_at(family: str, a: Value, b: Value, scores: Value) -> Value:
+    """The values of a family, with two parameters, that are as extreme as some normal scores."""
+    if family in ("fixed", "normal"):
+        return a + b * scores
+    if family == "lognormal":
+        return np.exp(np.minimum(a + b * scores, 700))
+    from scipy import special
+
+    below, hazard = special.ndtr(scores), -special.log_ndtr(-scores)
+    if family == "poisson":
+        from scipy import stats
+
+        return stats.poisson.ppf(below, a)
+    quantiles: dict[str, Callable[[], Value]] = {
+        "gamma": lambda: b * special.gammaincinv(a, below),
+        "uniform": lambda: a + (b - a) * below,
+        "beta": lambda: special.betaincinv(a, b, below),
+        "weibull": lambda: b * hazard ** (1 / a),
+        "gompertz": lambda: np.log1p(hazard * b / a) / b,
+        "bernoulli": lambda: 1.0 * (special.ndtr(-scores) < a),
+    }
+    return quantiles[family]()
 
 
 def distribution(kind: str, given: dict[str, Expr], place: Position) -> Distribution:

@@ -7,15 +7,22 @@ from typing import NamedTuple
 
 
 class Listed(NamedTuple):
-    """An engine's subclass of `Run`, as "module:Class", and what the help says that it runs."""
+    """An engine's subclass of `Run`, as "module:Class", and what the help says that it runs.
+
+    Attributes:
+        landscape_class: Its subclass of `LandscapeRun`, if it has one.
+    """
 
     run_class: str
     runs: str
+    landscape_class: str | None = None
 
 
 ENGINES = {
-    "exact": Listed("abm.exact:ExactRun", "individuals"),
-    "leap": Listed("abm.leap:LeapRun", "individuals"),
-    "ode": Listed("aggregate.ode:OdeRun", "equations"),
-    "fixed": Listed("aggregate.fixed:FixedRun", "equations"),
+    "exact": Listed("abm.exact:ExactRun", "individuals", "abm.landscapes.exact:ExactLandscape"),
+    "leap": Listed("abm.leap:LeapRun", "individuals", "abm.landscapes.leap:LeapLandscape"),
+    "ode": Listed("aggregate.ode:OdeRun", "equations", "aggregate.landscapes.ode:OdeLandscape"),
+    "fixed": Listed(
+        "aggregate.fixed:FixedRun", "equations", "aggregate.landscapes.fixed:FixedLandscape"
+    ),
 }

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecosystem.evaluation import Scope
+from ecosystem.expressions import to_text
 from ecosystem.parts import Variation
 
 Array = NDArray[np.float64]
@@ -33,7 +34,7 @@ class Weather:
 
     @classmethod
     def groups(cls, variations: Sequence[Variation], start: Scope) -> list["Weather"]:
-        """One group for each interval between draws, and for each quantity that stands apart."""
+        """One for each interval and pattern in space, and for each quantity that stands apart."""
         by_stream: dict[str, list[Variation]] = {}
         for each in variations:
             by_stream.setdefault(_stream_of(each), []).append(each)
@@ -86,7 +87,9 @@ class Weather:
 
 
 def _stream_of(variation: Variation) -> str:
-    return f"weather {variation.name if variation.apart else variation.every}"
+    in_space = filter(None, [variation.between_patches, variation.correlation_distance])
+    name = f"weather {variation.name if variation.apart else variation.every}"
+    return " ".join([name, *map(to_text, in_space)])
 
 
 @lru_cache(maxsize=4)  # every check of a model's values, and every replicate, asks again

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from ecosystem import schema
 from ecosystem.distributions import Distribution, read_distribution
 from ecosystem.expressions import ONE, TIME, Expr, Name, Number, call, names_in, with_names
+from ecosystem.landscapes.patches import Patches
 from ecosystem.namespace import Namespace
 from ecosystem.parts import ACTOR, AGE, SUBJECT, Action, Flow, Species, Stock
 from ecosystem.positions import Position
@@ -27,6 +30,30 @@ class KeyReader:
     stocks: Mapping[str, Stock]
     species: Mapping[str, Species]
     year_length: float | None
+    patches: Patches | None
+
+    def patches_for(self, place: Position) -> Patches:
+        """The patches, for something that cannot do without them."""
+        if self.patches is None:
+            raise place.error("needs a [landscape].")
+        return self.patches
+
+    def number(self, table: Any, place: Position, *, fixed: bool = False) -> Expr:
+        """The density that an event takes or gives: its `number`, or its `animals` in a patch."""
+        key = one_of(table, place, "number", "animals")
+        tree = (self.names.read_fixed if fixed else self.names.read)(
+            getattr(table, key), place / key
+        )
+        return call("/", tree, Name("patch.area")) if key == "animals" and self.patches else tree
+
+    def in_patches(self, table: schema.EventSection, place: Position) -> Expr | None:
+        """What is 1 in the patches that an event is limited to, and 0 in the rest."""
+        if table.patches is None:
+            return None
+        patches = self.patches_for(place / "patches")
+        chosen = sorted({patches.find(name, place / "patches") for name in table.patches})
+        is_chosen = np.isin(np.arange(len(patches)), chosen).astype(float)
+        return self.names.give_by_patch(f"patches:{place.path[0]} {place.path[1]}", is_chosen)
 
     def species_of(self, group: str) -> Species:
         """The species that a group belongs to."""
@@ -148,7 +175,7 @@ class KeyReader:
 
     def gate(self, table: schema.EventSection, place: Position) -> Expr | None:
         """The condition that an event's limits amount to."""
-        conditions: list[Expr] = []
+        conditions = [limit] if (limit := self.in_patches(table, place)) else []
         if table.during:
             start, end = (self.names.read_steady(edge, place / "during") for edge in table.during)
             self.names.windows.append((start, end, place / "during"))

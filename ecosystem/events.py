@@ -12,13 +12,15 @@ from ecosystem.errors import suggest
 from ecosystem.event_keys import KeyReader, next_in_each_year, one_of, refuse
 from ecosystem.expressions import Name, Number, call
 from ecosystem.identity import continuing_as_stated, continuing_by_default
+from ecosystem.landscapes.dispersal import read_dispersal, read_translocation
 from ecosystem.matrices import read_matrix
 from ecosystem.parts import PULSE_SIZE, Action, Effect, Flow, Pace
 from ecosystem.positions import Position
 from ecosystem.predation import read_predation, with_handling_shared
 
-# The order of actions that are due at one moment. Any other kind comes before the ceilings.
+# The order of actions that are due at one moment. Any other kind comes between these.
 _EARLY = ("ageing", "birth", "death", "maturation", "matrix")
+_LATE = ("dispersal", "translocation", "ceiling")
 
 
 class EventReader(KeyReader):
@@ -35,6 +37,8 @@ class EventReader(KeyReader):
     ceiling = life_events.read_ceiling
     matrix = read_matrix
     predation = read_predation
+    dispersal = read_dispersal
+    translocation = read_translocation
 
     def read_all(self) -> list[Flow | Action]:
         """The flows, and then the actions in their order at one moment. Each has its own name."""
@@ -61,27 +65,42 @@ class EventReader(KeyReader):
                 yield _named(event, table.name if len(events) == 1 else "", taken)
         yield from (_named(birthday, "", taken) for birthday in life_events.birthdays(self))
 
-    def _turn(self, action: Action) -> tuple[int, int]:
+    def _turn(self, action: Action) -> tuple[int, int, str]:
         """Within a kind, an action goes before any that would hand it new animals, where it can."""
         if action.kind not in _EARLY:
-            return len(_EARLY), action.kind == "ceiling"
+            late = _LATE.index(action.kind) + 1 if action.kind in _LATE else 0
+            return len(_EARLY) + late, schema.EVENT_KINDS.index(action.kind), self._contents(action)
         group, place = self.names.groups[action.fates[0].of] if action.fates else None, 0
         if group and action.kind == "matrix":
             place = group.sex != "male"
         elif group and action.kind == "maturation":
             place = -self.species[group.species].stocks.index(group.stocks[0])
-        return _EARLY.index(action.kind), place
+        return _EARLY.index(action.kind), place, ""
+
+    def _contents(self, action: Action) -> str:
+        """Management of single patches goes by what it is, shares first, and not by its place."""
+        tables = getattr(self.spec, action.kind)
+        is_by_patch = action.kind in ("harvest", "release") and any(t.patches for t in tables)
+        if not (is_by_patch or action.dispersal):
+            return ""
+        table = tables[action.place.path[1]]
+        keys = table.model_dump(exclude={"name", "description", "source"}, exclude_unset=True)
+        return f"{'share' not in keys:d} {sorted(keys.items())}"
 
     def release(self, table: schema.ReleaseSection, place: Position) -> Flow | Action:
         stock = self.names.animals(table.of, place / "of")
         name = f"{stock} release"
+        if table.number is None and table.animals is None:
+            raise place.error('needs "number".')
         if table.at is not None or (table.every is not None and table.during is None):
-            effect = Effect("add", stock, self.names.read(table.number, place / "number"))
+            effect = Effect("add", stock, self.number(table, place))
             return self.repeated(Action(name, "release", place, (effect,)), table)
         if table.during is None:
             raise place.error('needs "at" or "during".')
         refuse(table, place, ("every", "season", "when"), 'goes with "at", or with [[arrival]]')
-        number = self.names.read_fixed(table.number, place / "number")
+        number = self.number(table, place, fixed=True)
+        if limit := self.in_patches(table, place):
+            number = call("*", number, limit)
         start, end = (self.names.read_fixed(edge, place / "during") for edge in table.during)
         rate = call("/", number, call("-", end, start))
         flow = self.flow_at(table, place, rate)
@@ -140,7 +159,7 @@ class EventReader(KeyReader):
 
     def pulse(self, table: schema.PulseSection, place: Position) -> Action:
         action = self._shock(Action("pulse", "pulse", place, ()), table, "add")
-        return replace(action, rate=self.names.read_fixed(table.rate, place / "rate"))
+        return self._at_random(action, table.rate)
 
     def catastrophe(self, table: schema.CatastropheSection, place: Position) -> list[Action]:
         action = self._shock(Action("catastrophe", "catastrophe", place, ()), table, "kills")
@@ -151,7 +170,7 @@ class EventReader(KeyReader):
             refuse(
                 table, place, ("at", "cuts_breeding"), 'needs a yearly "chance" in place of "rate"'
             )
-            return [replace(action, rate=self.names.read_fixed(table.rate, place / "rate"))]
+            return [self._at_random(action, table.rate)]
         year = Number(self.year(place, "a yearly chance needs"))
         check_breeding_cuts(self, table, place)
         if not table.kills:
@@ -192,6 +211,10 @@ class EventReader(KeyReader):
             numbers[stock] = number
         return tuple(numbers.items())
 
+    def _at_random(self, action: Action, rate: float | str) -> Action:
+        read = self.names.read_fixed if action.local else self.names.read_regional
+        return replace(action, rate=read(rate, action.place / "rate"))
+
     def _shock(self, action: Action, table: Any, key: str) -> Action:
         """A pulse or a catastrophe, which is still to be told when it comes."""
         place = action.place
@@ -204,8 +227,11 @@ class EventReader(KeyReader):
             targets = self.names.stocks_of.get(name) if key == "kills" else None
             targets = targets or (self._shocked(name, place / key, stages=key == "kills"),)
             effects += [Effect("add" if key == "add" else "cull", t, amount) for t in targets]
-        size = table.size and read_distribution(table.size, place / "size", self.names.read_fixed)
-        return replace(action, effects=tuple(effects), size=size, gate=self.gate(table, place))
+        size = table.size and read_distribution(
+            table.size, place / "size", self.names.read_regional
+        )
+        gate, is_local = self.gate(table, place), table.extent == "local" and bool(self.patches)
+        return replace(action, effects=tuple(effects), size=size, gate=gate, local=is_local)
 
     def _shocked(self, name: str, place: Position, *, stages: bool) -> str:
         if self.names.aliases.get(name, name) in self.names.sex_counts:

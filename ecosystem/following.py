@@ -40,6 +40,7 @@ class Watch:
         of: An expression, with stocks in animals and derived quantities at densities.
         start: When the window opens. What is due at that moment has happened.
         end: When it closes. On `leap`, both should be among the times that the run reports.
+        patch: In a landscape, the one patch that it is about. By default it is about the whole.
     """
 
     measure: str
@@ -47,6 +48,7 @@ class Watch:
     start: float
     end: float
     level: Expr = ZERO
+    patch: str | None = None
 
     @property
     def followed(self) -> Expr:
@@ -68,12 +70,26 @@ class Watch:
 class Follower:
     """Takes in the path of one run.
 
+    Args:
+        habitat: The scale and the start, if they are not the model's.
+        stepwise: Names that only jump, and that the path is to hold if the watches read them.
+
     Attributes:
         compartments: Those that the watches read, which the rows of a path hold after the time.
+        stepwise: The names that the rows hold after those.
     """
 
-    def __init__(self, model: Ecosystem, watches: Sequence[Watch], *, one_by_one: bool) -> None:
+    def __init__(
+        self,
+        model: Ecosystem,
+        watches: Sequence[Watch],
+        *,
+        one_by_one: bool,
+        habitat: tuple[float, Scope] | None = None,
+        stepwise: Sequence[str] = (),
+    ) -> None:
         self._model, self._watches = model, watches
+        self._scale, self._start = habitat or (model.scale, model.start)
         leaves = model.structure.definitions.leaves
         self._reads = [leaves(each.of) | leaves(each.level) for each in watches]
         self._read = frozenset().union(*self._reads)
@@ -82,7 +98,9 @@ class Follower:
         self._names = ["time", *(parts[i].name for i in self.compartments)]
         pools = [parts[i].stock.continuous for i in self.compartments]
         self._smooth = {"time", *np.compress(pools, self._names[1:])}
-        self._held = np.array([one_by_one and name not in self._smooth for name in self._names])
+        self.stepwise = [name for name in stepwise if name in self._read]
+        held = [one_by_one and name not in self._smooth for name in self._names]
+        self._held = np.array(held + [True] * len(self.stepwise))
         self._rows: list[Array] = []
         self._waiting = 0
         self._constants: dict[str, float] = {}
@@ -146,18 +164,19 @@ class Follower:
     def _values(self, watch: Watch, path: Array) -> Array:
         """What a watch follows, on each row."""
         model, tree = self._model, watch.followed
-        amounts = dict(zip(self._names, path.T, strict=True))
-        in_animals = as_densities = model.scope(self._constants | amounts)
-        if model.scale != 1:
-            densities = {name: amounts[name] / model.scale for name in self._names[1:]}
-            as_densities = model.scope(self._constants | amounts | densities)
+        definitions = model.structure.definitions
+        amounts = self._constants | dict(zip(self._names + self.stepwise, path.T, strict=True))
+        in_animals = as_densities = Scope(definitions, amounts, self._start)
+        if self._scale != 1:
+            densities = {name: amounts[name] / self._scale for name in self._names[1:]}
+            as_densities = Scope(definitions, amounts | densities, self._start)
         counted, now, at_start = counted_names(model.structure), {}, {}
         for name in names_in(tree):
-            scope, scale = (in_animals, model.scale) if name in counted else (as_densities, 1)
-            at_start[name] = model.start.value(Name(name)) * scale
+            scope, scale = (in_animals, self._scale) if name in counted else (as_densities, 1)
+            is_defined = name not in self.stepwise or name in model.structure.names.kinds
+            at_start[name] = self._start.value(Name(name)) * scale if is_defined else math.nan
             if model.structure.definitions.leaves(Name(name)) <= self._read:  # not only initial()
                 now[name] = scope.value(Name(name))
-        definitions = model.structure.definitions
         value = Scope(definitions, now, Scope(definitions, at_start)).value(tree)
         return np.broadcast_to(value, len(path))
 

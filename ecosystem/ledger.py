@@ -58,7 +58,7 @@ def _terms(structure: Structure) -> tuple[list[Line], NDArray[np.intp], NDArray[
         for gain in channel.gives:
             source, weight = (len(channels) + number, 1) if flow.clutch else (number, gain.number)
             moves.append((gain.compartment, source, weight))
-        for index, source, weight in () if channel.internal else moves:
+        for index, source, weight in () if channel.internal or flow.dispersal else moves:
             line = flow.name, flow.kind, flow.cause, parts[index].stock.name
             by_line.setdefault(line, []).append((source, weight))
     firsts = np.cumsum([0, *map(len, by_line.values())])[:-1]

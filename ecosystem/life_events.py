@@ -128,18 +128,24 @@ def read_death(reader: KeyReader, table: schema.DeathSection, place: Position) -
 def read_harvest(reader: KeyReader, table: schema.HarvestSection, place: Position) -> Flow | Action:
     """A steady harvest, or a number or a share that is taken at set times."""
     group = _subjects(reader, table, place)
-    key, name = one_of(table, place, "rate", "total_rate", "number", "share"), f"{group} harvest"
+    keys = (
+        "rate",
+        "total_rate",
+        "number",
+        "share",
+        *(["animals"] if table.animals is not None else []),
+    )
+    key, name = one_of(table, place, *keys), f"{group} harvest"
     if key in ("rate", "total_rate"):
         refuse(table, place, ("at", "every"), 'goes with "number" or "share"')
         return replace(reader.rated(table, place, subject=group), name=name)
     if table.at is None and table.every is None:
         raise place.error(f'"{key}" needs "at". For a steady harvest use rate or total_rate.')
-    own = reader.attributes(group) if key == "share" else {}
-    amount = reader.names.read(getattr(table, key), place / key, own)
+    amount = _share(reader, table, group, place) if key == "share" else reader.number(table, place)
     if any(each.startswith(SUBJECT) for each in names_in(amount)):
         fate = Fate(group, amount, "harvest", "", place / key)
         return reader.repeated(Action(name, "harvest", place, (), fates=(fate,)), table)
-    effect = Effect("remove" if key == "number" else "cull", group, amount)
+    effect = Effect("cull" if key == "share" else "remove", group, amount)
     return reader.repeated(Action(name, "harvest", place, (effect,)), table)
 
 
@@ -272,7 +278,7 @@ def _waiting(
 def _timed(
     reader: KeyReader, table: schema.RatedSection, place: Position, group: str, timer: Timer
 ) -> Flow:
-    refuse(table, place, ("during", "season", "when"), "does not go with a timed wait")
+    refuse(table, place, ("during", "season", "when", "patches"), "does not go with a timed wait")
     if reader.species_of(group).age_classes:
         raise place.error(
             "a species with whole-year ages cannot have a wait that each animal draws. "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -15,6 +15,9 @@ from ecosystem.errors import InputError
 from ecosystem.evaluation import Definitions, Scope
 from ecosystem.expressions import Expr, Name, names_in, parse
 from ecosystem.functions import Value
+from ecosystem.landscapes.landscape import Landscape
+from ecosystem.landscapes.occupancy import with_occupancy
+from ecosystem.landscapes.values import ByPatch, PatchValues, with_patch_values
 from ecosystem.namespace import STEP
 from ecosystem.network import ReactionNetwork
 from ecosystem.new_starts import as_written, with_sexes, with_stocks
@@ -38,6 +41,7 @@ class Ecosystem:
         scenarios: Every scenario in the file, with its description.
         parameters: The value of each parameter.
         settings: The `[run]` table.
+        patch_values: In a landscape, the values that have been set for single patches.
     """
 
     name: str
@@ -47,6 +51,7 @@ class Ecosystem:
     settings: RunSection
     structure: Structure
     new_starts: Mapping[str, float]
+    patch_values: ByPatch = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Ecosystem {self.label}: {len(self.stocks)} stocks, {len(self.flows)} flows>"
@@ -99,6 +104,26 @@ class Ecosystem:
         return self.settings.scale
 
     @property
+    def landscape(self) -> Landscape | None:
+        """Its patches and the routes between them, if it has any."""
+        return self.structure.landscape
+
+    @property
+    def patches(self) -> tuple[str, ...]:
+        """The names of the patches of its landscape; none, if it has no landscape."""
+        return self.landscape.patches.names if self.landscape else ()
+
+    @cached_property
+    def whole_scale(self) -> float:
+        """The animals for each unit of density in all the patches together."""
+        return self.scale * (float(self.landscape.patches.areas.sum()) if self.landscape else 1.0)
+
+    @cached_property
+    def by_patch(self) -> PatchValues:
+        """What each patch of its landscape starts with."""
+        return PatchValues(self.structure, self._file_values, self.patch_values)
+
+    @property
     def until(self) -> float:
         """When a run ends."""
         until = self.settings.until
@@ -114,7 +139,8 @@ class Ecosystem:
         """A copy with other values for parameters, or for stocks at the start.
 
         Args:
-            values: A number for each parameter, stock or sex of a stock that is to change.
+            values: A number for each parameter, stock or sex of a stock that is to change. In a
+                landscape, `"K@North"` is one patch's; a start there is in animals.
 
         Example:
             >>> model = heronry.load("lotka-volterra")
@@ -122,21 +148,31 @@ class Ecosystem:
             0.6
         """
         names, parameters, starts = self.structure.names, dict(self.parameters), dict[str, float]()
+        by_patch = dict(self.patch_values)
         for written, value in values.items():
+            written, _, patch = written.partition("@") if self.landscape else (written, "", "")
             name = names.aliases.get(written, written)
             if name in names.sex_counts:
                 names.animals(name, Source(self.name).at())  # which refuses a sex of several stages
             elif name not in parameters and name not in self.structure.stocks:
                 hint = names.hint(name, [*parameters, *self.stocks])
                 raise InputError(f'{self.name}: no parameter or stock "{name}" to set. {hint}')
-            (parameters if name in parameters else starts)[name] = _finite(name, value)
+            if self.landscape and patch:
+                self.landscape.patches.find(patch, Source(self.name).at())
+                by_patch[name, patch] = _finite(name, value)
+            else:
+                self._check_has_effect(name, _finite(name, value))
+                (parameters if name in parameters else starts)[name] = float(value)
         sexes = {name: starts.pop(name) for name in starts.keys() & names.sex_counts}
         starts = with_stocks(self.structure, self.new_starts, starts)
         changed = replace(
-            self, parameters=MappingProxyType(parameters), new_starts=MappingProxyType(starts)
+            self,
+            parameters=MappingProxyType(parameters),
+            new_starts=MappingProxyType(starts),
+            patch_values=by_patch,
         )
         if sexes:
-            starts = with_sexes(starts, sexes, changed.start, Source(self.name).at())
+            starts = with_sexes(starts, sexes, changed._file_start, Source(self.name).at())
             changed = replace(changed, new_starts=MappingProxyType(starts))
         return changed._checked()
 
@@ -178,12 +214,35 @@ class Ecosystem:
 
     @cached_property
     def start(self) -> Scope:
-        """Every name's value at the start, in densities, with the environment at its mean."""
+        """Every name's value at the start, in densities, with the environment at its mean.
+
+        In a landscape these are means over the whole area. `by_patch` has each patch's.
+        """
+        return self.by_patch.mean_start() if self.landscape else self._file_start
+
+    @property
+    def _file_values(self) -> dict[str, float]:
         given = {**self.parameters, **self.new_starts, "time": self.settings.start}
-        return Scope(self.structure.start_definitions, given | {STEP: self.settings.dt or 1.0})
+        return given | {STEP: self.settings.dt or 1.0}
+
+    @cached_property
+    def _file_start(self) -> Scope:
+        means = self.by_patch.mean_constants if self.landscape else {}
+        return Scope(self.structure.start_definitions, means | self._file_values)
+
+    def _check_has_effect(self, name: str, value: float) -> None:
+        """Refuse a new value for the whole landscape, where every patch has its own."""
+        own = self.landscape.patches.given.get(name) if self.landscape else None
+        if own is None or np.isnan(own).any():
+            return
+        if value != self._file_start.number(Name(name)):
+            raise InputError(
+                f'{self.name}: every patch has its own "{name}", so this would change nothing. '
+                f'Set it for one patch, as "{name}@{self.patches[0]}".'
+            )
 
     def constants(self) -> dict[str, float]:
-        """The parameters, and the environment at its mean.
+        """The parameters, and the environment at its mean. In a landscape, means over its area.
 
         Example:
             >>> model = heronry.load("lotka-volterra")
@@ -192,6 +251,7 @@ class Ecosystem:
         """
         variations = self.structure.variations
         means = {each.name: self.start.number(each.distribution.mean) for each in variations}
+        means |= self.by_patch.mean_constants if self.landscape else {}
         return {**self.parameters, **means, STEP: self.settings.dt or 1.0}
 
     def scope(self, given: Mapping[str, Value]) -> Scope:
@@ -212,7 +272,8 @@ class Ecosystem:
         """Parse an expression of this model's names.
 
         Args:
-            text: As it would be written in the model file.
+            text: As it would be written in the model file. In a landscape, `occupied(newt)` is
+                the number of patches that hold a species.
 
         Example:
             >>> model = heronry.load("lotka-volterra")
@@ -220,7 +281,8 @@ class Ecosystem:
             1.6
         """
         try:
-            return self.structure.names.resolve(parse(text), {})
+            tree, local = with_occupancy(parse(text), self.structure)
+            return self.structure.names.resolve(tree, local)
         except InputError as error:
             raise InputError(f'in "{text}": {error}') from None
 
@@ -247,7 +309,7 @@ class Ecosystem:
             if heading in table
         }
         counts = {*structure.stocks, *structure.reported_sexes}
-        densities = {n: v / self.scale if n in counts else v for n, v in shown.items()}
+        densities = {n: v / self.whole_scale if n in counts else v for n, v in shown.items()}
         given = self.constants() | densities
         for variation in structure.variations:
             del given[variation.name]
@@ -278,13 +340,15 @@ class Ecosystem:
         for name in self.new_starts.keys() & self.structure.stocks.keys():
             stock, start = (
                 self.structure.stocks[name],
-                as_written(self.structure, name, self.new_starts, self.start),
+                as_written(self.structure, name, self.new_starts, self._file_start),
             )
             table = document["pools" if stock.continuous else "species"][stock.species]
             if "stages" in table:
                 table["stages"][stock.stage] = start
             else:
                 table["start"] = start
+        if self.patch_values:
+            with_patch_values(document["landscape"], self.structure, self.patch_values)
         return document
 
     def _checked(self, settings_place: Position | None = None) -> "Ecosystem":
@@ -297,7 +361,10 @@ class Ecosystem:
         span = self.until - self.settings.start
         if span and not _SHORTEST_SPAN <= span <= _LONGEST_SPAN:
             raise place.error(f"a run cannot last {span:g}; choose another unit of time.")
-        check_values(self.structure, self.start, span)
+        if self.landscape:
+            self.by_patch.check(lambda start: check_values(self.structure, start, span))
+        else:
+            check_values(self.structure, self.start, span)
         return self
 
 

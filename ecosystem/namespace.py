@@ -23,7 +23,7 @@ from ecosystem.expressions import (
     parse,
     total,
 )
-from ecosystem.functions import ARITY, in_primitives
+from ecosystem.functions import ARITY, Value, in_primitives
 from ecosystem.parts import Group
 from ecosystem.positions import Position
 from ecosystem.schema import SEXES, ModelFile
@@ -59,6 +59,9 @@ class Namespace:
     shares: list[tuple[Expr, Position]] = field(default_factory=list)
     at_least: list[tuple[Expr, Position, float]] = field(default_factory=list)
     sums_of_chances: list[tuple[Expr, Position]] = field(default_factory=list)
+    regional: list[tuple[Expr, Position]] = field(default_factory=list)
+    # In a landscape, the constants that each patch has of itself, such as `patch.area`.
+    by_patch: dict[str, Value] = field(default_factory=dict)
 
     @classmethod
     def of(cls, spec: ModelFile, root: Position) -> "Namespace":
@@ -172,6 +175,17 @@ class Namespace:
         self.constants.append((tree := self.read(written, place), place, "fixed"))
         return tree
 
+    def read_regional(self, written: float | str, place: Position) -> Expr:
+        """Read a fixed expression that must also be the same in every patch."""
+        self.regional.append((tree := self.read_fixed(written, place), place))
+        return tree
+
+    def give_by_patch(self, name: str, values: Value) -> Expr:
+        """Name a constant that has a value for each patch. A stock of that name keeps it."""
+        name += "'" * (name in self.groups)
+        self.kinds[name], self.by_patch[name] = "patch", values
+        return Name(name)
+
     def resolve(self, tree: Expr, local: Mapping[str, Expr]) -> Expr:
         """The tree with every name and function checked, and written in its proper form."""
         if isinstance(tree, Number):
@@ -229,8 +243,21 @@ class Namespace:
                 f'"{name}" has several stages; write total({name}) or one stock. '
                 + self.hint(name, [])
             )
+        if (
+            name in ("patch.area", "patch.x", "patch.y", "patch.z")
+            and "patch" not in self.stocks_of
+        ):
+            cause = (
+                "the patches have no such position" if self.by_patch else "there is no [landscape]"
+            )
+            raise InputError(f'no "{name}": {cause}.')
         kind = "stock" if "." in name else "name"
-        choices = [*self.kinds, *sorted(self.sex_counts), *local, "time"]
+        choices = [
+            *(n for n in self.kinds if ":" not in n),
+            *sorted(self.sex_counts),
+            *local,
+            "time",
+        ]
         raise InputError(f'no {kind} "{name}". {self.hint(name, choices)}')
 
     def _check_call(self, tree: Call) -> None:

@@ -151,7 +151,8 @@ class _Splitter:
         return roles
 
     def _candidates(self, flow: Flow, stock: str) -> list[int]:
-        barred = "male" if flow.kind == "birth" else ""
+        has_young = flow.kind == "birth" or (flow.dispersal and flow.dispersal.offspring)
+        barred = "male" if has_young else ""
         return [i for i in self._members[stock] if self._compartments[i].sex != barred]
 
     def _channel(

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from ecosystem.distributions import Distribution
 from ecosystem.expressions import ZERO, Expr, Name, call
 from ecosystem.positions import Position
+
+if TYPE_CHECKING:
+    from ecosystem.landscapes.links import Links
 
 # How a rate refers to the individuals that it concerns, once it is checked: `subject:age`,
 # `actor:size`. No file can spell these. The subject is taken or moved; the actor is the parent
@@ -15,6 +18,7 @@ from ecosystem.positions import Position
 SUBJECT, ACTOR = "subject:", "actor:"
 AGE = "age"
 PULSE_SIZE = "pulse:size"
+DISTANCE = "link:distance"
 
 
 @dataclass(frozen=True)
@@ -109,6 +113,33 @@ class Pace:
     end: Expr
 
 
+@dataclass(frozen=True, eq=False)
+class Dispersal:
+    """What becomes of the animals that a flow or an action sends out of their patch.
+
+    Attributes:
+        of: The group that sets out, or whose young do.
+        kernel: The shape and the mean of a kernel, by which the links' weights are multiplied.
+        mortality: The chance of dying on the way, which may follow `DISTANCE`.
+        settlement: The chance of settling, which is read in the destination. With None, all do.
+        returns: Whether one that does not settle stays at home. If not, it dies.
+        offspring: The stock of the young that are sent, if the animals themselves stay.
+        share: For an action, each animal's chance of setting out.
+        number: Or else the density that does.
+    """
+
+    of: str
+    place: Position
+    links: "Links"
+    kernel: tuple[str, Expr] | None = None
+    mortality: Expr = ZERO
+    settlement: Expr | None = None
+    returns: bool = True
+    offspring: str | None = None
+    share: Expr | None = None
+    number: Expr | None = None
+
+
 @dataclass(frozen=True)
 class Flow:
     """A stream of events, or a continuous flow between pools.
@@ -135,6 +166,7 @@ class Flow:
         handling: The time that a predator spends on this prey, for each unit spent searching.
         phases: Equal sub-stages that make the wait gamma-distributed, in every engine.
         timer: A wait that only individuals can have; `rate` is then a stand-in.
+        dispersal: Where its animals go. In their own patch they are only taken.
     """
 
     name: str
@@ -158,6 +190,7 @@ class Flow:
     timer: Timer | None = None
     pace: Pace | None = None
     two_way: bool = False
+    dispersal: Dispersal | None = None
 
     def gated(self, rate: Expr) -> Expr:
         """A rate that is zero while the gate is shut."""
@@ -213,12 +246,13 @@ class Action:
 
     It comes `at` a time (and `every` so often after), or at random at a `rate`, in both cases
     only if its `gate` is true; or, with neither, whenever its `gate` turns true. It has either
-    `effects` or `fates`.
+    `effects`, `fates` or a `dispersal`.
 
     Attributes:
         size: Drawn afresh each time. Its expressions know the value as `PULSE_SIZE`.
         stream: Actions that have the same one draw the same sizes. By default each has its own.
         mated: The density of animals that find a mate, and so may meet its fates, if not all do.
+        local: Whether each patch of a landscape draws its own times and sizes.
     """
 
     name: str
@@ -233,6 +267,8 @@ class Action:
     fates: tuple[Fate, ...] = ()
     mated: Expr | None = None
     stream: str = ""
+    local: bool = False
+    dispersal: Dispersal | None = None
 
     @property
     def waits_on_gate(self) -> bool:
@@ -244,7 +280,9 @@ class Action:
 class Variation:
     """A quantity of the environment, drawn afresh `every` so often.
 
-    One that stands `apart` has its own stream of random numbers, so it disturbs no other.
+    One that stands `apart` has its own stream of random numbers, so it disturbs no other. One with
+    `between_patches` is drawn for each patch, with that correlation, which falls away over the
+    `correlation_distance` if it has one.
     """
 
     name: str
@@ -253,3 +291,5 @@ class Variation:
     autocorrelation: Expr
     correlation: Mapping[str, Expr]
     apart: bool = False
+    between_patches: Expr | None = None
+    correlation_distance: Expr | None = None

@@ -47,6 +47,7 @@ class Run(ABC):
         keeps_individuals: Whether each animal has an identity, so that a state can be saved.
         resumes: Whether it can go on from a saved state.
         runs_together: Whether it has a `run_together`.
+        on_landscapes: Whether it is for the models that have a landscape, or for the others.
         lanes: How many replicates it works on at once, so that a batch should be a multiple.
         time: How far the run has got.
         constants: The present values of the parameters and the environment.
@@ -59,11 +60,18 @@ class Run(ABC):
     keeps_individuals: ClassVar[bool] = False
     resumes: ClassVar[bool] = False
     runs_together: ClassVar[bool] = False
+    on_landscapes: ClassVar[bool] = False
     lanes: ClassVar[int] = 1
 
     def __init__(self, model: Ecosystem, *, seed: int = 0, replicate: int = 0) -> None:
         if refusal := self.refusal(model):
             raise refusal
+        if bool(model.landscape) != self.on_landscapes:
+            raise InputError(
+                f"{model.label}: this cannot yet be done for a model that has a landscape."
+                if model.landscape
+                else f"{model.label} has no landscape."
+            )
         self.model = model
         self.seed, self.replicate = seed, replicate
         self.time = model.settings.start

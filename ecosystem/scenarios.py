@@ -20,8 +20,18 @@ MAX_KEYS_CHECKED = 5_000_000
 
 # An event has one from each of these lists, so a scenario that gives another replaces it.
 _RIVAL_KEYS = (
-    [{"rate"}, {"total_rate"}, {"after"}, {"at_age"}, {"number"}, {"share"}, {"chance"}],
+    [
+        {"rate"},
+        {"total_rate"},
+        {"after"},
+        {"at_age"},
+        {"number"},
+        {"animals"},
+        {"share"},
+        {"chance"},
+    ],
     [{"clutch"}, {"litters"}],
+    [{"neighbours"}, {"kernel"}, {"links"}],
     [{"survival", "fecundity"}, {"projection"}, {"one_of"}],
 )
 
@@ -149,7 +159,7 @@ def _merge(
 
 def _is_whole(change: Document, path: KeyPath) -> bool:
     """A distribution, or the name of a table, takes nothing from the one that it replaces."""
-    return "distribution" in change or (path[0] in EVENT_KINDS and "file" in change)
+    return "distribution" in change or (path[0] in (*EVENT_KINDS, "landscape") and "file" in change)
 
 
 def _merge_events(

@@ -13,6 +13,7 @@ from ecosystem.validation import (
     Positive,
     Quantity,
     Section,
+    joined_keys,
     quantity,
     short_for,
 )
@@ -172,6 +173,34 @@ class EnvironmentSection(DistributionSection, Described):
     every: Positive | None = None
     autocorrelation: Quantity = 0.0
     correlation: dict[str, Quantity] = Field(default={})
+    between_patches: Quantity | None = None
+    correlation_distance: Quantity | None = None
+
+
+def _as_name(name: object) -> object:
+    """A patch may be known by a number."""
+    return str(name) if isinstance(name, int) and not isinstance(name, bool) else name
+
+
+def _as_list(one_or_more: object) -> object:
+    return one_or_more if isinstance(one_or_more, list) else [one_or_more]
+
+
+PatchName = Annotated[str, Field(min_length=1), BeforeValidator(_as_name)]
+# A row of cells for each y, from the north down. An empty text is no patch.
+Layer = Annotated[list[list[Any]], Field(min_length=1)]
+
+
+class LandscapeSection(Described):
+    patches: Annotated[list[ByName], Field(min_length=1)] | None = None
+    coordinates: Literal["plane", "degrees"] | None = None
+    grid: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=1, max_length=3)] | None = (
+        None
+    )
+    wrap: bool = False
+    cell_size: Positive = 1.0
+    origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    layers: Annotated[dict[str, Layer], BeforeValidator(joined_keys)] = Field(default={})
 
 
 class EventSection(Section):
@@ -183,6 +212,9 @@ class EventSection(Section):
     during: Pair | None = None
     season: Pair | None = None
     when: str | None = None
+    patches: Annotated[list[PatchName], Field(min_length=1), BeforeValidator(_as_list)] | None = (
+        None
+    )
 
 
 class RatedSection(EventSection):
@@ -244,6 +276,7 @@ class PredationSection(FeedingSection, RatedSection):
 class HarvestSection(LifeEventSection):
     of: str
     number: Quantity | None = None
+    animals: Quantity | None = None
 
 
 def _as_rows(rows: object) -> object:
@@ -284,9 +317,47 @@ class CeilingSection(EventSection):
 
 class ReleaseSection(EventSection):
     of: str
-    number: Quantity
+    number: Quantity | None = None
+    animals: Quantity | None = None
     at: Quantity | None = None
     every: Quantity | None = None
+
+
+class KernelSection(Section):
+    shape: Literal["exponential", "gaussian", "uniform"]
+    mean: Quantity | None = None
+    cutoff: Positive | None = None
+
+
+class LinkSection(Section):
+    from_: PatchName = Field(alias="from")
+    to: PatchName
+    rate: Annotated[float, Field(ge=0)] | None = None
+    share: Annotated[float, Field(ge=0, le=1)] | None = None
+
+
+class DispersalSection(LifeEventSection):
+    of: str
+    neighbours: Literal[4, 8] | None = None
+    kernel: KernelSection | None = None
+    links: Annotated[list[LinkSection], Field(min_length=1)] | None = None
+    mortality: Quantity = 0.0
+    settlement: Quantity | None = None
+    unsettled: Literal["return", "die"] = "return"
+    offspring: str | None = None
+
+
+class TranslocationSection(EventSection):
+    of: str
+    ages: Pair | None = None
+    from_: PatchName = Field(alias="from")
+    to: PatchName
+    number: Quantity | None = None
+    animals: Quantity | None = None
+    share: Quantity | None = None
+    at: Quantity | None = None
+    every: Quantity | None = None
+    mortality: Quantity = 0.0
 
 
 class ArrivalSection(EventSection):
@@ -319,6 +390,7 @@ class PulseSection(EventSection):
     rate: Quantity
     size: Drawn | None = None
     add: Annotated[ByName, Field(min_length=1)]
+    extent: Literal["regional", "local"] = "regional"
 
 
 class CatastropheSection(EventSection):
@@ -328,6 +400,7 @@ class CatastropheSection(EventSection):
     size: Drawn | None = None
     kills: ByName = Field(default={})
     cuts_breeding: ByName = Field(default={})
+    extent: Literal["regional", "local"] = "regional"
 
 
 class PolicySection(Section):
@@ -362,6 +435,7 @@ class ModelFile(Section):
     environment: dict[str, EnvironmentSection] = Field(default={})
     policies: dict[str, PolicySection] = Field(default={})
     observation: dict[str, ObservationSection] = Field(default={})
+    landscape: LandscapeSection | None = None
 
     birth: list[BirthSection] = Field(default=[])
     maturation: list[MaturationSection] = Field(default=[])
@@ -376,6 +450,8 @@ class ModelFile(Section):
     trigger: list[TriggerSection] = Field(default=[])
     pulse: list[PulseSection] = Field(default=[])
     catastrophe: list[CatastropheSection] = Field(default=[])
+    dispersal: list[DispersalSection] = Field(default=[])
+    translocation: list[TranslocationSection] = Field(default=[])
     ceiling: list[CeilingSection] = Field(default=[])
 
     # Taken out when the scenario is merged; listed so that a misspelling finds them.

@@ -13,12 +13,15 @@ from ecosystem.evaluation import Definitions
 from ecosystem.events import EventReader, unused_name
 from ecosystem.expressions import Expr, Name, call
 from ecosystem.functions import Curve
+from ecosystem.landscapes.landscape import Landscape, build_landscape
+from ecosystem.landscapes.reading import read_patches
 from ecosystem.namespace import STEP, Namespace, check_name, check_nesting
 from ecosystem.network import ReactionNetwork, lower
-from ecosystem.parts import Action, AgeClasses, Flow, Species, Stock, Trait, Variation
+from ecosystem.parts import DISTANCE, Action, AgeClasses, Flow, Species, Stock, Trait, Variation
 from ecosystem.positions import Position
 from ecosystem.schema import SEXES, CurveSection, ModelFile, SpeciesSection
 from ecosystem.starts import Start, read_start, starting_parts
+from ecosystem.variations import read_variations
 
 MAX_STOCKS = 1000
 MAX_TRAITS = 8
@@ -36,6 +39,7 @@ class Structure:
         start_definitions: What names stand for at the start, `starts` included.
         reported: The names in a table of results, each with its column heading. The stocks come
             first, then any sexes, and then the derived quantities.
+        landscape: If there is one, all the rest describes one of its patches.
     """
 
     spec: ModelFile
@@ -52,6 +56,7 @@ class Structure:
     starts: Mapping[str, Expr]
     start_definitions: Definitions
     reported: Mapping[str, str]
+    landscape: Landscape | None
 
     def leading_columns(self) -> list[str]:
         """The headings of the results, without the earlier stages or the sexes of one stage."""
@@ -86,7 +91,7 @@ class Structure:
             name: place
             for tree, place, constancy in self.names.constants
             if constancy == "fixed"
-            for name in self.definitions.leaves(tree)
+            for name in self.definitions.leaves(tree) - {DISTANCE, *self.names.by_patch}
         }
 
 
@@ -94,15 +99,16 @@ def build_structure(spec: ModelFile, root: Position) -> Structure:
     """Check a file's names, expressions and events, and lower them for the engines."""
     names = Namespace.of(spec, root)
     year_length = year_length_of(spec)
+    patches = read_patches(spec.landscape, root / "landscape", names) if spec.landscape else None
     species = {name: _read_species(name, spec, root, names) for name in spec.species}
     stocks, written_starts = _read_stocks(spec, root, species, names)
     starts = {name: start.amount for name, start in written_starts.items()}
     places = {name: stock.place for name, stock in stocks.items()}
-    events = EventReader(spec, root, names, stocks, species, year_length).read_all()
+    events = EventReader(spec, root, names, stocks, species, year_length, patches).read_all()
     events += _smoothing_flows(spec, root, names, {event.name for event in events})
     flows = tuple(event for event in events if isinstance(event, Flow))
     actions = tuple(event for event in events if isinstance(event, Action))
-    variations = tuple(_read_variations(spec, root, names, year_length))
+    variations = tuple(read_variations(spec, root, names, year_length, patches))
     variations += tuple(bad_years(spec, root, names, year_length))
     derived = {}
     for name, table in spec.derived.items():
@@ -139,6 +145,9 @@ def build_structure(spec: ModelFile, root: Position) -> Structure:
         starts=MappingProxyType(starts),
         start_definitions=Definitions(at_start, curves),
         reported=MappingProxyType(_reported(spec, root, stocks, names)),
+        landscape=build_landscape(patches, names.by_patch, network, compartments, actions)
+        if patches
+        else None,
     )
     _check_constancy(structure)
     _check_references(structure)
@@ -244,28 +253,6 @@ def _smoothing_flows(
             yield Flow(label, "flow", "flow", place, rate, outputs=((name, 1),), two_way=True)
 
 
-def _read_variations(
-    spec: ModelFile, root: Position, names: Namespace, year_length: float | None
-) -> Iterator[Variation]:
-    for name, table in spec.environment.items():
-        place = root / "environment" / name
-        if not (every := table.every or year_length):
-            raise place.error('needs "every", or "year_length" at the top of the file.')
-        correlation = {}
-        for other, written in table.correlation.items():
-            if other == name or other not in spec.environment:
-                others = [key for key in spec.environment if key != name]
-                raise (place / "correlation").error(f'no "{other}". {suggest(other, others)}')
-            if (spec.environment[other].every or year_length) != every:
-                raise (place / "correlation").error(f'"{other}" needs the same "every".')
-            if name in spec.environment[other].correlation:
-                raise (place / "correlation").error(f'"{other}" gives this too; give it once.')
-            correlation[other] = names.read_fixed(written, place / "correlation" / other)
-        autocorrelation = names.read_fixed(table.autocorrelation, place / "autocorrelation")
-        drawn = read_distribution(table, place, names.read_fixed)
-        yield Variation(name, drawn, every, autocorrelation, correlation)
-
-
 def _read_curve(table: CurveSection, place: Position) -> Curve:
     if len(table.x) != len(table.y):
         raise place.error(f"x has {len(table.x)} values and y has {len(table.y)}.")
@@ -294,7 +281,7 @@ def _reported(
             if name in names.sex_counts:
                 columns[name] = (table.column or species) + name.removeprefix(species)
     columns |= {name: t.column or name for name, t in spec.derived.items() if t.report}
-    seen = {"replicate", "time"}
+    seen = {"replicate", "time", *(["patch"] if spec.landscape else [])}
     for heading in columns.values():
         if heading in seen:
             raise root.error(f'two columns of the results would be headed "{heading}".')
@@ -305,8 +292,8 @@ def _reported(
 def _check_constancy(structure: Structure) -> None:
     names = structure.names
     for tree, place, constancy in names.constants:
-        allowed = ("parameters", "environment") if constancy == "steady" else ("parameters",)
-        for leaf in sorted(structure.definitions.leaves(tree) - {STEP}):
+        allowed = ("parameters", "patch", *(["environment"] if constancy == "steady" else []))
+        for leaf in sorted(structure.definitions.leaves(tree) - {STEP, DISTANCE}):
             if names.kinds.get(leaf) not in allowed:
                 raise place.error(f'can depend on parameters only, not on "{leaf}".')
     fixed = structure.fixed_parameters()

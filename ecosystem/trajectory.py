@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecosystem.errors import InputError, suggest
 from ecosystem.expressions import Name
+from ecosystem.functions import Value
+from ecosystem.landscapes.occupancy import Presence
 from ecosystem.ledger import ActionChanges, Entry, Line, share_in_total
 from ecosystem.model import Ecosystem
 from ecosystem.network import Channel
@@ -28,6 +30,21 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class PatchReport:
+    """What a run of a landscape reported beside its totals.
+
+    Attributes:
+        values: By time, patch and counted column, if the run `reports_patches`.
+        occupied: By time and species, the number of patches that held it.
+        presence: From the start of the run.
+    """
+
+    values: Array | None
+    occupied: Array
+    presence: Presence
+
+
+@dataclass(frozen=True)
 class Trajectory:
     """What a run reported. After a failure it is shorter than was asked for.
 
@@ -35,12 +52,14 @@ class Trajectory:
         values: A row for each time and a column for each of `model.columns`, in animals.
         totals: For each event asked for, how much it has moved so far, at each time: animals
             taken if it takes any, or else given. A clutch counts as one.
+        patches: In a landscape, whose `values` are its totals, what it reported by patch.
     """
 
     times: Array
     values: Array
     totals: Mapping[str, Array]
     failure: Failure | None
+    patches: PatchReport | None = None
 
 
 class Ending(NamedTuple):
@@ -147,13 +166,13 @@ class Report:
         self._weights = {name: [animals_moved(c, name) for c in channels] for name in totals}
         self._acted = {name: np.zeros(len(times)) for name in totals}
 
-    def accept(self, count: int, constants: Mapping[str, float], acted: ActionChanges) -> None:
-        """Take `count` more rows, all under some constants and after the same actions."""
+    def accept(self, count: int, constants: Mapping[str, Value], acted: ActionChanges) -> None:
+        """Take `count` more rows, all after the same actions. Constants may differ by row."""
         model, rows = self._model, slice(self.rows, self.rows + count)
         self.rows += count
         if self._derived and count:
             names = (part.name for part in model.network.compartments)
-            densities = dict(zip(names, self.states[rows].T / model.scale, strict=True))
+            densities = dict(zip(names, self.states[rows].T / model.whole_scale, strict=True))
             scope = model.scope({**constants, **densities, "time": self._times[rows]})
             for name, column in self._derived.items():
                 column[rows] = scope.value(Name(name))

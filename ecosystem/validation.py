@@ -38,13 +38,13 @@ def short_for(key: str, **fixed: object) -> BeforeValidator:
     return BeforeValidator(lambda value: value if isinstance(value, dict) else {key: value} | fixed)
 
 
-def _joined_keys(table: object) -> object:
+def joined_keys(table: object) -> object:
     """Read `{ newt.egg = 1 }`, which TOML nests, as `{ "newt.egg" = 1 }`."""
     if not isinstance(table, dict):
         return table
     flat: dict[str, object] = {}
     for key, value in table.items():
-        nested: Any = _joined_keys(value) if isinstance(value, dict) else {None: value}
+        nested: Any = joined_keys(value) if isinstance(value, dict) else {None: value}
         flat |= {key if part is None else f"{key}.{part}": v for part, v in nested.items()}
     return flat
 
@@ -52,10 +52,10 @@ def _joined_keys(table: object) -> object:
 Quantity = Annotated[float | str, BeforeValidator(quantity)]
 Pair = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
 Positive = Annotated[float, Field(gt=0)]
-ByName = Annotated[dict[str, Quantity], BeforeValidator(_joined_keys)]
-NameByName = Annotated[dict[str, str], BeforeValidator(_joined_keys)]
+ByName = Annotated[dict[str, Quantity], BeforeValidator(joined_keys)]
+NameByName = Annotated[dict[str, str], BeforeValidator(joined_keys)]
 CountByName = Annotated[
-    dict[str, Annotated[int, Field(ge=1, le=1_000_000)]], BeforeValidator(_joined_keys)
+    dict[str, Annotated[int, Field(ge=1, le=1_000_000)]], BeforeValidator(joined_keys)
 ]
 
 _WANTED = {

@@ -1,0 +1,110 @@
+"""The patches of a landscape: their names, where they are, and how large."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecosystem.errors import suggest
+from ecosystem.positions import Position
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+EARTH_RADIUS = 6_371_008.8  # the mean, in metres
+MAX_PATCHES = 100_000
+AXES = "xyz"
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells on one, two or three axes.
+
+    Attributes:
+        cells: A row for each patch, with its number on each axis. A cell may have no patch.
+    """
+
+    shape: tuple[int, ...]
+    wraps: bool
+    cell_size: float
+    cells: Indices
+
+    @cached_property
+    def patch_at(self) -> Indices:
+        """The patch in each cell, or -1."""
+        patches = np.full(self.shape, -1)
+        patches[tuple(self.cells.T)] = np.arange(len(self.cells))
+        return patches
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Each array has an entry for each patch.
+
+    Attributes:
+        coordinates: A column for each axis; none, if the patches have no positions.
+        in_degrees: Whether those are longitude and latitude. Distances are then in metres.
+        given: Values of parameters, and starts in animals. NaN where a patch has the file's.
+        rows: The row of `landscape.patches` that describes it, or -1.
+    """
+
+    names: tuple[str, ...]
+    coordinates: Array
+    in_degrees: bool
+    areas: Array
+    given: Mapping[str, Array]
+    grid: Grid | None
+    place: Position
+    rows: Indices
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each patch's place among them, by its name."""
+        return {name: number for number, name in enumerate(self.names)}
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether there are distances between them."""
+        return bool(self.coordinates.shape[1])
+
+    @cached_property
+    def shares(self) -> Array:
+        """Of the whole area."""
+        return self.areas / self.areas.sum()
+
+    def find(self, name: str, place: Position) -> int:
+        """The number of a patch that is named at some place."""
+        if name not in self.numbers:
+            hint = suggest(name, self.names[:2000])
+            if self.grid:
+                hint = f'The cells are named "{self.names[0]}" to "{self.names[-1]}".'
+            raise place.error(f'no patch "{name}". {hint}')
+        return self.numbers[name]
+
+    def place_of(self, number: int) -> Position:
+        """Where a patch is described."""
+        row = int(self.rows[number])
+        return self.place if row < 0 else self.place / "patches" / row
+
+    def distances(self, ones: Indices, others: Indices) -> Array:
+        """Between pairs of patches: along the globe, or the short way round a grid that wraps."""
+        here, there = self.coordinates[ones], self.coordinates[others]
+        if self.in_degrees:  # the haversine formula
+            here, there = np.radians(here), np.radians(there)
+            east, north = np.moveaxis(np.sin((there - here) / 2) ** 2, -1, 0)
+            chord = np.sqrt(north + east * np.cos(here[..., 1]) * np.cos(there[..., 1]))
+            return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord, 1))
+        gaps = np.abs(there - here)
+        if self.grid and self.grid.wraps:
+            gaps = np.minimum(gaps, np.multiply(self.grid.shape, self.grid.cell_size) - gaps)
+        return np.sqrt((gaps**2).sum(axis=-1))
+
+
+def cell_name(cell: list[int]) -> str:
+    """As in "x3y4", which no spreadsheet takes for a number or a date."""
+    return "".join(f"{axis}{number}" for axis, number in zip(AXES, cell, strict=False))
