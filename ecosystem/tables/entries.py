@@ -1,8 +1,8 @@
 """Cells that hold what a model file's value may: a number or an expression."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ecosystem.positions import KeyPath
 from ecosystem.tables.cells import Cell, Sheet, Spot
@@ -17,8 +17,8 @@ _DATE_OR_FORMULA = re.compile(r"=.*|\d+([-/.])\d+\1\d+([ T][\d:]+)?|\d{4}-\d\d|\
 class Inline(NamedTuple):
     """A table as a model file would write it, and the row or cell that each part came from."""
 
-    value: list[list[float | str]] | list[dict[str, float | str]]
-    places: dict[KeyPath, str]
+    value: list[Any]
+    places: Mapping[KeyPath, str]
 
 
 def read_entries(spots: Sequence[Spot], sheet: Sheet) -> list[float | str]:

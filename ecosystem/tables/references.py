@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ecosystem.positions import KeyPath
 
 MATRIX_KEYS = ("survival", "fecundity", "projection")
-TABLE_KEYS = (*MATRIX_KEYS, "links")
+TABLE_KEYS = (*MATRIX_KEYS, "links", "patches")
 
 
 class Reference(NamedTuple):
@@ -14,6 +14,11 @@ class Reference(NamedTuple):
 
     path: KeyPath
     section: dict[str, Any]
+
+    @property
+    def kind(self) -> str:
+        """What the table holds, as its worksheet may be called."""
+        return "dispersal" if self.path[0] == "dispersal" else self.key
 
     @property
     def key(self) -> str:
@@ -25,8 +30,11 @@ def references(document: Mapping[str, Any]) -> Iterator[Reference]:
     for path, matrix in _sections(document, (), "matrix"):
         for at, section in ((path, matrix), *_sections(matrix, path, "one_of")):
             yield from _among(section, at, MATRIX_KEYS)
-    for path, section in _sections(document, (), "predation"):
-        yield from _among(section, path, ("links",))
+    for kind in ("predation", "dispersal"):
+        for path, section in _sections(document, (), kind):
+            yield from _among(section, path, ("links",))
+    if isinstance(landscape := document.get("landscape"), dict):
+        yield from _among(landscape, ("landscape",), ("patches",))
 
 
 def references_in_file(document: Mapping[str, Any]) -> Iterator[Reference]:

@@ -1,0 +1,155 @@
+"""A landscape's patches, or the links between them, in a table with one to a row."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from ecosystem.errors import suggest
+from ecosystem.tables.cells import Label, Row, Sheet, Spot, column_place, name_rows, quote
+from ecosystem.tables.entries import Inline, read_entries
+from ecosystem.tables.headings import (
+    PatchHeadings,
+    check_positions,
+    how_to_skip,
+    note_shared_names,
+    settle_columns,
+)
+from ecosystem.tables.names import TOTAL, key, says, without_brackets
+from ecosystem.tables.numerals import is_missing, is_number
+from ecosystem.tables.records import (
+    RecordPlaces,
+    find_header,
+    has_row_numbers,
+    headed_columns,
+    rows_under,
+)
+
+_NAMING = ("patch", "from", "to")
+# Fewer than for a number, since "ND" and "Unknown" may be what a patch is called.
+_NO_NAME = re.compile(r"|NA|#?N/A|n/a|NaN|NULL|[-–—?]")
+_LINK_HEADINGS = {
+    "from": ("from", "frompatch", "origin", "source"),
+    "to": ("to", "topatch", "destination", "target"),
+    "rate": ("rate", "rates", "dispersalrate"),
+    "share": ("share", "shares"),
+}
+_AS_A_LIST = 'List one link to a row, under the headings "from", "to" and "rate" or "share".'
+
+
+def read_patches(
+    sheet: Sheet, headings: PatchHeadings, skip: Collection[str], *, on_grid: bool
+) -> Inline:
+    """The keys that each row gives.
+
+    Args:
+        skip: The headings of columns to pass over.
+        on_grid: Whether the rows are cells, which then need no names.
+    """
+    if not (header := find_header(sheet, headings.meanings)):
+        raise sheet.error(
+            'there is no header. Head the columns with "patch" and any of: x, y, longitude, '
+            "latitude, area, a parameter or a stock."
+        )
+    rows = _rows(sheet, header, "patch")
+    if has_row_numbers(header, rows) and headings.meanings(header.text(0)) == ("patch",):
+        is_named_next = not any(is_number(row.cell(1)) for row in rows)
+        header = header._replace(cells=("", *header.cells)) if is_named_next else header
+    labels = headed_columns(sheet, header, rows)
+    columns, unknown = settle_columns(sheet, labels, headings.meanings, skip)
+    if unknown:
+        near = headings.near_miss(unknown[0].text)
+        hint = f'Did you mean "{near}"? ' if near else ""
+        raise sheet.error(
+            "is not a patch's name, position or area, nor a parameter or a stock. "
+            f"{hint}{how_to_skip(sheet, unknown)}",
+            at=unknown[0],
+        )
+    if "patch" not in columns and not on_grid:
+        if header.text(0) or not rows[0].text(0):
+            raise sheet.error('no column names the patches. Head one "patch".', at=header)
+        columns = {"patch": Label(0, column_place(0), ""), **columns}  # as R and pandas write it
+    if (
+        "patch" in columns
+        and len(rows) > 1
+        and says(rows[-1].text(columns["patch"].position), TOTAL)
+    ):
+        sheet.notes.append(f"Skipped {rows.pop()}, as a total.")
+    check_positions(sheet, columns)
+    note_shared_names(sheet, columns, headings)
+    return _records(sheet, rows, columns)
+
+
+def read_patch_links(sheet: Sheet, skip: Collection[str]) -> Inline:
+    """The ends and the rate or share of each link. `skip` has the headings to pass over."""
+    header = find_header(sheet, link_meanings)
+    found = {name for cell in header.filled for name in link_meanings(str(cell))} if header else ()
+    if not header or "from" not in found or "to" not in found:
+        if _is_square(sheet):
+            raise sheet.error(
+                "this looks like a matrix of patches, which does not say whether animals go from "
+                f"its rows to its columns or the other way. {_AS_A_LIST}"
+            )
+        raise sheet.error(f'there is no header with "from" and "to". {_AS_A_LIST}')
+    rows = _rows(sheet, header, "link")
+    if has_row_numbers(header, rows) and not any(is_number(row.cell(1)) for row in rows):
+        header = header._replace(cells=("", *header.cells))
+    columns, unknown = settle_columns(
+        sheet, headed_columns(sheet, header, rows), link_meanings, skip
+    )
+    if unknown:
+        hint = suggest(unknown[0].text, _LINK_HEADINGS)
+        raise sheet.error(
+            f"is not a key of a link. {hint} {how_to_skip(sheet, unknown)}", at=unknown[0]
+        )
+    if ("rate" in columns) == ("share" in columns):
+        raise sheet.error('needs a column for "rate" or for "share", and not both.', at=header)
+    return _records(sheet, rows, columns)
+
+
+def link_meanings(heading: str) -> tuple[str, ...]:
+    """The key of a link that a heading stands for, if any."""
+    bare = key(without_brackets(heading))
+    return tuple(name for name, usual in _LINK_HEADINGS.items() if bare in usual)
+
+
+def _rows(sheet: Sheet, header: Row, thing: str) -> list[Row]:
+    """A name with nothing beside it is a row with missing cells, and only a sentence a remark."""
+
+    def is_prose(row: Row) -> bool:
+        text = str(row.filled[0])
+        return len(header.filled) > 1 and (": " in text or len(text.split()) > 4)
+
+    below = (row for row in sheet.rows if row.comment and row.number > header.number)
+    if full := [row for row in below if len(row.filled) >= len(header.filled) > 1]:
+        sheet.notes.append(f'Skipped {name_rows(full)}, since "#" or "//" starts a comment.')
+    return rows_under(sheet, header, is_prose, thing)
+
+
+def _records(sheet: Sheet, rows: Sequence[Row], columns: Mapping[str, Label]) -> Inline:
+    """Names stay as they are written. Each distinct number is read once."""
+    cells = {
+        name: [(row.text if name in _NAMING else row.cell)(label.position) for row in rows]
+        for name, label in columns.items()
+    }
+    distinct: dict[float | str, Spot] = {}
+    for name, label in columns.items():
+        for row, cell in zip(rows, cells[name], strict=True):
+            if name not in _NAMING and cell in distinct:
+                continue
+            if _NO_NAME.fullmatch(str(cell)) if name in _NAMING else is_missing(cell):
+                cause = f"{quote(cell)} is a missing value" if cell else "the cell is blank"
+                raise sheet.error(f"{cause}, and every row needs its {name}.", at=Spot(row, label))
+            if name not in _NAMING:
+                distinct[cell] = Spot(row, label)
+    numbers = dict(zip(distinct, read_entries(list(distinct.values()), sheet), strict=True))
+    values = [c if name in _NAMING else map(numbers.__getitem__, c) for name, c in cells.items()]
+    records = [dict(zip(columns, each, strict=True)) for each in zip(*values, strict=True)]
+    return Inline(records, RecordPlaces("row", [row.number for row in rows], columns))
+
+
+def _is_square(sheet: Sheet) -> bool:
+    """Whether there are as many rows of numbers as columns, with or without names on the edges."""
+    rows = [row for row in sheet.rows if len(row.cells) > 1 and any(map(is_number, row.cells))]
+    widths = {len(row.cells) for row in rows}
+    if len(rows) < 2 or max(widths) - len(rows) not in (0, 1):
+        return False
+    return all(is_number(cell) or is_missing(cell) for row in rows[1:] for cell in row.cells[1:])
