@@ -103,7 +103,7 @@ def linear_noise(model: Ecosystem, times: ArrayLike) -> LinearNoise:
     if len(network.compartments) > MAX_COMPARTMENTS:
         limits.append(Limit(start, stocks, f"The model has over {MAX_COMPARTMENTS} compartments."))
     elif len(trajectory.times) and shown:
-        sums = network.by_stock(np.eye(len(network.compartments)))[:, shown]
+        sums = network.by_stock(np.eye(len(network.compartments))).take(shown, axis=1)
         covariances, straight, settled = _refined(model, trajectory.times, run.restarts, sums)
         applies = straight & settled
         for limit in limits:
@@ -237,10 +237,12 @@ class Sweep:
             cells = centres[:, first : first + batch]
             moments = self._middles[cells].mean(axis=0), self._states[cells].mean(axis=0)
             jacobians, sources = self._linearised.at(*moments)
-            carries, added = np.zeros((2, *jacobians.shape))
+            # Each carry lies by columns, as `across_cells` gives it.
+            carries, added = np.zeros(jacobians.shape).mT, np.zeros(jacobians.shape)
             for block in self._linearised.blocks:
-                jacobian, source = map(np.ascontiguousarray, (jacobians[block], sources[block]))
-                carries[block], added[block] = across_cells(jacobian, source, lengths[cells[0]])
+                carries[block], added[block] = across_cells(
+                    jacobians[block], sources[block], lengths[cells[0]]
+                )
             for carry, each, count in zip(carries, added, repeats[first:], strict=False):
                 yield from repeat((carry, each), count)
 

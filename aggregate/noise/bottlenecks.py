@@ -1,6 +1,7 @@
 """The approximation forgets a bottleneck once it is past, but a run that died out in it cannot."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from aggregate.field import Mask, VectorField
 from ecosystem.model import Ecosystem
@@ -33,7 +34,7 @@ class Bottlenecks:
         self._members = (np.array(species, str)[:, None] == owners).astype(float)
         # Each pair of compartments of one species, after that species.
         self._pairs = np.nonzero(self._members[:, :, None] * self._members[:, None])
-        self._squares = (states @ self._members.T) ** 2
+        self._squares = (csr_array(self._members) @ states.T).T ** 2
         self._unvisited = np.ones_like(self._squares)
         entered = {  # by a channel that can act while the species is gone
             name
@@ -43,8 +44,9 @@ class Bottlenecks:
         for row, members in enumerate(self._members):
             if species[row] not in entered:
                 continue
-            drift = field.drift((edges[:-1] + edges[1:]) / 2, states * (1 - members))
-            newcomers = np.nan_to_num(drift @ members).clip(0) * np.diff(edges)
+            flows = field.flows((edges[:-1] + edges[1:]) / 2, states * (1 - members))
+            drift = np.einsum("tc,c->t", flows, field.changes @ members)
+            newcomers = np.nan_to_num(drift).clip(0) * np.diff(edges)
             self._unvisited[:, row] = np.exp(-newcomers)
         self._lost = np.zeros(len(species))
 

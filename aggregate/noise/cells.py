@@ -9,6 +9,7 @@ from ecosystem.run import Array
 
 _AT_REST = 1e-5  # the relative change in every flow and stock under which any cells are alike
 _MOST_DRIFTING = 8  # cells in a row that share their matrices though they are not at rest
+_ROWS_AT_ONCE = 100  # few enough for the processor's cache
 
 
 def firsts_of_alike(
@@ -26,9 +27,8 @@ def firsts_of_alike(
     lengths, numbers = np.diff(edges), np.arange(len(marks))
     if len(numbers) < 2:
         return numbers
-    sizes = np.maximum(np.abs(marks[1:]), np.abs(marks[:-1]))
-    with np.errstate(all="ignore"):
-        steps = (np.abs(np.diff(marks, axis=0)) / np.where(sizes, sizes, 1)).max(axis=1, initial=0)
+    firsts = range(0, len(marks) - 1, _ROWS_AT_ONCE)
+    steps = np.concatenate([_largest_changes(marks[i : i + _ROWS_AT_ONCE + 1]) for i in firsts])
     travelled = np.append(0, np.nan_to_num(steps, nan=1).cumsum())
     opens = np.ones(len(marks), dtype=bool)
     opens[1:] = np.abs(np.diff(lengths)) > 1e-7 * lengths[1:]
@@ -40,20 +40,32 @@ def firsts_of_alike(
     return np.flatnonzero(opens)
 
 
+def _largest_changes(marks: Array) -> Array:
+    """The largest relative change from each row to the next."""
+    sizes = np.maximum(np.abs(marks[1:]), np.abs(marks[:-1]))
+    with np.errstate(all="ignore"):
+        return (np.abs(np.diff(marks, axis=0)) / np.where(sizes, sizes, 1)).max(axis=1, initial=0)
+
+
 def across_cells(jacobians: Array, sources: Array, lengths: Array) -> tuple[Array, Array]:
-    """Taylor series over a sliver of each cell, then doubled up to its whole length."""
+    """Taylor series over a sliver of each cell, then doubled up to its whole length.
+
+    What carries a deviation is worked out as its transpose, so that no product has a transposed
+    view on its right. OpenBLAS is slower at those, and wakes threads for them that then spin.
+    """
     reach = (np.abs(jacobians).sum(axis=2).max(axis=1) * lengths).max()
-    doublings = math.ceil(math.log2(min(max(reach * 50, 1), 2.0**60)))
+    doublings = math.ceil(math.log2(min(max(reach * 16, 1), 2.0**60)))
     slivers = (lengths / 2**doublings)[:, None, None]
-    step, term = jacobians * slivers, sources * slivers
-    power = carry = np.broadcast_to(np.eye(step.shape[1]), step.shape)
-    added = term
-    for order in range(1, 5):
-        power = power @ step / order
-        term = step @ term / (order + 1)
-        term = term + np.swapaxes(term, 1, 2)
-        carry, added = carry + power, added + term
+    step, term = (np.multiply(each, slivers, order="C") for each in (jacobians.mT, sources))
+    power, carry, added = step, step + np.eye(step.shape[1]), term.copy()
+    for order in range(2, 6):
+        term = term @ (part := step / order)
+        term = term + term.mT
+        added += term
+        if order < 5:
+            power = power @ part
+            carry += power
     for _ in range(doublings):
-        added = carry @ added @ np.swapaxes(carry, 1, 2) + added
+        added += carry.mT @ added @ carry
         carry = carry @ carry
-    return carry, added
+    return carry.mT, added
