@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm.exact import ExactRun
 from abm.stochastic import StochasticRun
 from calibration.comparison.audit import auditor_of, needs_steps
 from calibration.comparison.tally import Tally
@@ -108,7 +109,7 @@ def run_ensemble(
             progress(done + (replicates - done) * runs / max(len(rest), 1))
 
     shows_ends = times[-1] == model.until and set(model.stocks) <= set(model.structure.reported)
-    if in_batches and engine.stochastic and shows_ends and most_work == math.inf:
+    if rest and in_batches and engine.stochastic and shows_ends and most_work == math.inf:
         start = engine(model, seed=seed).counts()
         batches = run_in_batches(model, rest, progress=on_progress, **how)
         parts += [_of_batch(model, batch, start) for batch in batches]
@@ -138,6 +139,8 @@ def _one_by_one(
     first_counts: dict[int, dict[str, float]] = {}
     tallies: dict[int, Tally] = {}
     draws: dict[int, float] = defaultdict(float)
+    # Only counts are read, so these runs keep their animals' records only if a batch would.
+    pattern = ExactRun(model, begun=False) if starts and engine_of(model) == "exact" else None
 
     def count_draws(run: Run, action: Action) -> None:
         sources = [each.source for each in model.network.transitions.get(action.name, ())]
@@ -148,6 +151,8 @@ def _one_by_one(
         first_counts[number] = run.counts()
         if isinstance(run, StochasticRun):
             run.limit_work(most_work)
+            if pattern:
+                run.world.clock["is_anonymous"] = pattern.world.clock["is_anonymous"]
         else:
             run.before_actions(partial(count_draws, run))
         if starts:

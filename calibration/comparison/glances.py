@@ -2,7 +2,8 @@
 
 A report gives each count, and how many each flow has taken. Between two reports a count was no
 lower than its first value less its losses, and no higher than its second plus them. So each rate
-has sure bounds, and they are close if the reports are.
+has sure bounds, and they are close if the reports are. Its losses are also its gains less its
+change, so a web with fewer flows that give than flows that take reports those instead.
 """
 
 from collections.abc import Callable, Mapping
@@ -110,15 +111,15 @@ class Glances:
         step = max(self._step, 8 * margin(first.time))
         glances = first.time + step * np.arange(1, _GLANCES_A_LEG + 1)
         stop = min(glances[-1], end)
-        flows, totals, shares = _losses(self._run.model.structure)
+        flows, totals, shares, are_gains = _movements(self._run.model.structure)
         path = go_to(stop, lambda: pauses.append(self._now()), glances[glances < stop], flows)
         last = pauses[0]
         rows = (first.time < path.times) & (path.times < last.time)
         times = np.concatenate([[first.time], path.times[rows], [last.time]])
         counts = np.column_stack([first.state, path.values[rows, : len(first.state)].T, last.state])
-        taken = np.array([path.totals[flow] for flow in flows]).reshape(len(flows), len(rows))
-        taken = np.column_stack([totals @ first.fired, taken[:, rows], totals @ last.fired])
-        losses = np.diff(shares @ taken)
+        moved = np.array([path.totals[flow] for flow in flows]).reshape(len(flows), len(rows))
+        moved = np.column_stack([totals @ first.fired, moved[:, rows], totals @ last.fired])
+        losses = np.diff(shares @ moved - counts if are_gains else shares @ moved)
         amounts = np.stack([(counts[:, :-1] - losses).clip(0), counts[:, 1:] + losses], axis=1)
         self._kept.append((np.diff(times), amounts))
         self._tally.events += last.fired - first.fired
@@ -131,21 +132,36 @@ class Glances:
         return events, bool(events < _FEW_EVENTS * turnover)
 
 
-@lru_cache(maxsize=32)
-def _losses(structure: Structure) -> tuple[tuple[str, ...], sparse.csr_array, sparse.csr_array]:
-    """The flows that take animals, and two matrices.
+class _Movements(NamedTuple):
+    """The flows that take animals, or else those that give them.
 
-    The first makes their totals from the channels' events. The second makes, from those totals,
-    the most that each compartment can have lost.
+    Attributes:
+        totals: Makes their totals from the channels' events.
+        shares: Makes, from those, the most that each compartment can have lost, or gained.
     """
+
+    flows: tuple[str, ...]
+    totals: sparse.csr_array
+    shares: sparse.csr_array
+    are_gains: bool
+
+
+@lru_cache(maxsize=32)
+def _movements(structure: Structure) -> _Movements:
     channels = structure.network.channels
-    flows = tuple(dict.fromkeys(channel.flow.name for channel in channels if channel.takes))
+    taking = dict.fromkeys(channel.flow.name for channel in channels if channel.takes)
+    giving = {channel.flow.name: channel.flow for channel in channels if channel.gives}
+    # A total counts broods, and so does not tell how many young there were.
+    are_gains = len(giving) < len(taking) and not any(flow.clutch for flow in giving.values())
+    flows = tuple(giving if are_gains else taking)
     totals = np.zeros((len(flows), len(channels)))
     shares = np.zeros((len(structure.network.compartments), len(flows)))
     for number, channel in enumerate(channels):
         if channel.flow.name in flows:
-            row = flows.index(channel.flow.name)
+            row, each = flows.index(channel.flow.name), np.zeros(len(shares))
             totals[row, number] = moved = animals_moved(channel, channel.flow.name)
-            for index, taken in channel.takes:
-                shares[index, row] = max(shares[index, row], taken / moved)
-    return flows, sparse.csr_array(totals), sparse.csr_array(shares)
+            gains = ((gain.compartment, gain.number) for gain in channel.gives)
+            for index, animals in gains if are_gains else channel.takes:
+                each[index] += animals / moved
+            shares[:, row] = np.maximum(shares[:, row], each)
+    return _Movements(flows, sparse.csr_array(totals), sparse.csr_array(shares), are_gains)

@@ -27,6 +27,7 @@ from calibration.comparison.solved_path import (
     switched_compartments,
     switches,
 )
+from calibration.comparison.stacked_rates import StackedRates
 from calibration.comparison.timed import miss_of_equations
 from calibration.comparison.verdict import Check
 from ecosystem.functions import Value
@@ -46,6 +47,7 @@ _BOUNDLESS = 1e150
 _MOST_EVALUATIONS = 3000
 _MOST_JACOBIAN_ENTRIES = 2e7
 _LEGS_LOOKED_INTO = 8
+_MOST_STACKED = 1024  # legs: with more, it is as quick to take one rate at a time
 
 
 class _Miss(NamedTuple):
@@ -156,7 +158,7 @@ def _band(model: Ecosystem) -> int:
 def _split_changes(points: Points) -> tuple[sparse.csr_array, list[tuple[int, int, Value]]]:
     """The `changes` that are the same at every point, by compartment and channel; and the rest."""
     network, changes = points.model.network, points.changes()
-    steady = sparse.dok_array((len(network.compartments), len(network.channels)))
+    steady = np.zeros((len(network.compartments), len(network.channels)))
     for channel, compartment, change in changes:
         if not np.ndim(change):
             steady[compartment, channel] += change
@@ -241,10 +243,11 @@ class _Legs:
         if 3 * start.states.size * (self._band + 1) > _MOST_JACOBIAN_ENTRIES:
             return None
         steady, varying = _split_changes(start)
+        stacked = StackedRates(start) if len(firsts) <= _MOST_STACKED else None
 
         def derivatives(share: float, flat: Array) -> Array:
-            times = start.times + share * (latest - start.times)
-            rates = start.moved(flat.reshape(shape), times).rates().T
+            times, states = start.times + share * (latest - start.times), flat.reshape(shape)
+            rates = (stacked.at(times, states) if stacked else start.moved(states, times).rates()).T
             drift = steady @ rates
             for channel, compartment, change in varying:
                 drift[compartment] += change * rates[channel]

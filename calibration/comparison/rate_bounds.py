@@ -1,7 +1,7 @@
 """The least and most that each rate can be, while every count stays between two bounds."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -42,16 +42,16 @@ def bounded_integrals(
         for tree, numbers in _by_rate(model.structure).items():
             weights = np.broadcast_to(bounds.of(tree) * lengths, amounts.shape[1:])
             for number in numbers:
-                per, events = channels[number].per, weights
+                per, factors = channels[number].per, [weights]
                 for place, index in enumerate(per):
                     chosen = per[:place].count(index)
-                    events = events * (
-                        (amounts[index] - chosen).clip(0) if chosen else amounts[index]
-                    )
+                    factors.append((amounts[index] - chosen).clip(0) if chosen else amounts[index])
                 for index, needed in channels[number].needs:
                     if least[index] < needed:
-                        events = np.where(amounts[index] < needed, 0, events)
-                integrals[:, number] = events.sum(axis=1) * scale ** (1 - len(per))
+                        factors = [np.where(amounts[index] < needed, 0, each) for each in factors]
+                last = factors.pop() if len(factors) > 1 else np.ones(len(lengths))
+                sums = np.vecdot(reduce(np.multiply, factors), last)
+                integrals[:, number] = sums * scale ** (1 - len(per))
     return integrals
 
 

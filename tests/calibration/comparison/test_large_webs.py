@@ -14,6 +14,8 @@ from calibration.comparison.ensembles import run_ensemble
 from calibration.comparison.glances import Glances
 from calibration.comparison.held_rates import HeldRates, split_rates
 from calibration.comparison.rate_bounds import bounded_integrals
+from calibration.comparison.solved_path import Points
+from calibration.comparison.stacked_rates import StackedRates
 from calibration.comparison.tally import judge_flows
 from ecosystem.loading import loads
 
@@ -106,7 +108,7 @@ def test_runs_in_batches_are_the_same_runs_and_their_ledgers_are_checked(monkeyp
     assert run(in_batches=True).imbalance > 1e-3
 
 
-def ring(extra="", death="0.5 + 0.5 * {s} / 100", size=50):
+def ring(extra="", death="0.5 + 0.5 * {s} / 100", size=50, clutch=""):
     """Species at about 100, each of which eats the next with a functional response."""
     names = [f"s{n}" for n in range(size)]
     eating = (
@@ -114,7 +116,9 @@ def ring(extra="", death="0.5 + 0.5 * {s} / 100", size=50):
         for s, prey in zip(names, [*names[1:], "s0"], strict=True)
     )
     deaths = (f'{{ of = "{s}", rate = "{death.format(s=s)}" }}' for s in names)
-    births = (f'{{ parent = "{s}", rate = "1.2 * {"k" if s == "s7" else 1}" }}' for s in names)
+    births = (
+        f'{{ parent = "{s}", rate = "1.2 * {"k" if s == "s7" else 1}" {clutch} }}' for s in names
+    )
     return loads(f"""
         format = 1
         run = {{ until = 24, every = 1, engine = "exact" }}
@@ -136,9 +140,13 @@ UPSETS = """
 """
 
 
-@pytest.mark.parametrize("extra", ["", UPSETS], ids=["calm", "upset"])
-def test_glances_bound_the_integral_along_every_event_and_leave_the_run_alone(extra, monkeypatch):
-    model = ring(extra).with_settings(until=3, scale=2)
+@pytest.mark.parametrize(
+    "how",
+    [{}, {"extra": UPSETS}, {"clutch": ", clutch = 1.5"}],  # uneven broods hide the gains
+    ids=["calm", "upset", "broods"],
+)
+def test_glances_bound_the_integral_along_every_event_and_leave_the_run_alone(how, monkeypatch):
+    model = ring(**how).with_settings(until=3, scale=2)
     spans = []
     leg = Glances._leg
 
@@ -202,6 +210,28 @@ def test_bounds_on_a_single_state_are_its_rates():
     found = bounded_integrals(model, constants, lengths, np.stack([states.T, states.T], axis=1))
     expected = lengths @ channel_rates(model, constants, 0, states, individuals=True)
     assert found == pytest.approx(np.array([expected, expected]))
+
+
+def test_stacked_rates_are_the_rates_taken_one_by_one():
+    model = loads("""
+        format = 1
+        run.scale = 3
+        parameters.k = 2
+        species = { a = 5, b = 5 }
+        pools = { p = 1, q = 1 }
+        curves.hump = { x = [0, 1, 2], y = [0, 3, 1] }
+        derived.crowd = "clamp(a - b, 0.1, k) / (1 + tan(tan(b / 9))) + initial(a)"
+        flow = [{ from = "p", to = "q", rate = "a - b", two_way = true }]
+        event = [
+            { name = "pairs", inputs = { a = 2 }, per = ["a", "a", "b"], rate = "crowd" },
+            { name = "quota", inputs = { b = 3 }, rate = "k" },
+            { name = "late", inputs = { a = 1 }, rate = "hump(b) * (time > 1 and crowd != 6)" },
+        ]""")
+    rng = np.random.default_rng(1)
+    states, times = rng.integers(0, 4, (2, 60, 4)).astype(float), 2 * rng.random((2, 60))
+    points = Points(model, times[0], states[0], model.constants() | {"k": 1 + rng.random(60)})
+    expected = points.moved(states[1], times[1]).rates()
+    assert StackedRates(points).at(times[1], states[1]) == pytest.approx(expected, rel=1e-12)
 
 
 def test_cells_that_share_their_matrices_still_follow_a_season():
