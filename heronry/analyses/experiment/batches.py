@@ -51,7 +51,8 @@ def run_batch(arm: Arm, batch: Batch, heartbeat: Heartbeat = lambda _: None) -> 
     began, (_, _, seed) = time.perf_counter(), batch.key
     failures, keeps_paths = dict[int, str](), batch.keeps_paths and batch.replicates[0] < PATHS_KEPT
     values = {
-        n: {**drawn, **batch.values} for n, drawn in zip(batch.replicates, batch.drawn, strict=True)
+        number: {**drawn, **batch.values} if drawn else batch.values
+        for number, drawn in zip(batch.replicates, batch.drawn, strict=True)
     }
     runs = run_together(
         arm.model,

@@ -120,12 +120,13 @@ class Store:
 
     def _table(self, batches: list[Finished]) -> pa.Table:
         rows = [(batch, number) for batch in batches for number in batch.replicates]
-        names, points, seeds = zip(*(batch.key for batch, _ in rows), strict=True)
+        names, points, seeds = zip(*(batch.key for batch in batches), strict=True)
+        owners = np.repeat(np.arange(len(batches)), [len(batch.replicates) for batch in batches])
         outcomes = np.concatenate([batch.outcomes for batch in batches])
         columns = {
-            "scenario": pa.array(names, pa.string()),
-            **dict(zip(self._headings, np.array(points, dtype=float).T, strict=True)),
-            "seed": pa.array(seeds, pa.int64()),
+            "scenario": pa.array([names[owner] for owner in owners.tolist()], pa.string()),
+            **dict(zip(self._headings, np.array(points, dtype=float)[owners].T, strict=True)),
+            "seed": np.array(seeds, np.int64)[owners],
             "replicate": pa.array([number for _, number in rows], pa.int64()),
             **dict(zip(self._outcomes, outcomes.T, strict=True)),
             "failure": pa.array([batch.failures.get(n) for batch, n in rows], pa.string()),
