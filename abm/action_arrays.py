@@ -23,6 +23,9 @@ def trees_of(action: Action, structure: Structure) -> list[Expr]:
     for transition in structure.network.transitions.get(action.name, ()):
         trees += map(Name, transition.typical)
         trees += [tree for each in transition.branches for tree in (each.chance, each.number)]
+    for route in structure.landscape.routes if structure.landscape and action.dispersal else ():
+        if route.dispersal is action.dispersal:
+            trees += filter(None, [route.amount, route.dispersal.settlement])
     return trees
 
 

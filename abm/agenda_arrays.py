@@ -16,6 +16,7 @@ from ecosystem.expressions import ONE, Expr, Name, call
 from ecosystem.kernels.evaluate import Records
 from ecosystem.kernels.instructions import Op
 from ecosystem.kernels.precision import MAX_CLUTCH
+from ecosystem.landscapes.following import variables_of
 from ecosystem.ledger import share_in_total
 from ecosystem.parts import ACTOR, PULSE_SIZE, SUBJECT, Action
 from ecosystem.program import Listing, compile_program
@@ -30,19 +31,25 @@ class AgendaArrays:
         actions: The rows of the actions.
         variables: The register of each quantity of the weather, and of each parameter that is set.
         lines: The action's name and kind, and the stock, for each line of the ledger.
+        register_of: The register of each expression that it works out.
+        settlement_steps: The instructions for the chance of settling, of each dispersal at a rate.
         template: An agenda with no series, and with nothing in it that depends on values.
     """
 
     def __init__(self, arrays: ModelArrays) -> None:
         self._structure = structure = arrays.structure
         network, leaves = structure.network, structure.definitions.leaves
-        effects = [effect for action in structure.actions for effect in action.effects]
-        names = [each.name for each in structure.variations]
-        names += dict.fromkeys(e.target for e in effects if e.target not in network.members)
+        names = variables_of(structure)
         inputs = [*(part.name for part in network.compartments), "time", PULSE_SIZE]
         self.variables = {name: register for register, name in enumerate(names, len(inputs))}
         switches = [switch.tree for switch in switches_of(structure, True)]
         amounts = [tree for action in structure.actions for tree in trees_of(action, structure)]
+        settlements = [
+            f.dispersal.settlement
+            for f in structure.flows
+            if f.dispersal and f.dispersal.settlement
+        ]
+        amounts += settlements
         read = {name for tree in {*switches, *amounts} for name in leaves(tree)}
         traits = {name for name in read if name.startswith((SUBJECT, ACTOR))}
         links = list(self._links(arrays))
@@ -58,15 +65,18 @@ class AgendaArrays:
         self.program = program = compile_program(
             structure.definitions, [*inputs, *names, *sorted(traits)], trees
         )
-        self._register = dict(zip(trees, program.outputs.tolist(), strict=True))
+        self.register_of = dict(zip(trees, program.outputs.tolist(), strict=True))
         self._listing = Listing(program)
-        self.actions = rows = ActionArrays(structure, self._register, self.variables, self._listing)
+        self.actions = rows = ActionArrays(
+            structure, self.register_of, self.variables, self._listing
+        )
         self.lines = rows.lines
+        self.settlement_steps = {tree: self._span("step", tree) for tree in settlements}
         clock = {
             **self._span("constant_step", *constants),
             **self._span("switch_step", *switches),
             **self._span("derived_step", *derived),
-            "draws_are_possible": self._register[possible],
+            "draws_are_possible": self.register_of[possible],
             "first_variable": len(inputs),
             "last_variable": len(inputs) + len(names),
             "instants": 3 if any("time" in leaves(tree) for tree in gates + amounts) else 1,
@@ -103,7 +113,7 @@ class AgendaArrays:
             attributes=layout.Attribute.array(rows.attributes),
             is_animal=np.array([not part.stock.continuous for part in network.compartments], bool),
             links=layout.Link.array(
-                [{"kind": k, "index": i, "source": self._register[tree]} for k, i, tree in links]
+                [{"kind": k, "index": i, "source": self.register_of[tree]} for k, i, tree in links]
             ),
             special=layout.Special.zeros(1),
             amounts=np.zeros(size),
@@ -125,7 +135,7 @@ class AgendaArrays:
             if name in network.members:
                 yield from ((column, layout.AMOUNT, i, 1, 0) for i in network.members[name])
             else:
-                yield column, layout.DERIVED, self._register[Name(name)], 1, 0
+                yield column, layout.DERIVED, self.register_of[Name(name)], 1, 0
         columns = {name: column for column, name in enumerate(totals, len(structure.reported))}
         for number, channel in enumerate(network.channels):
             if (name := channel.flow.name) in columns and (weight := animals_moved(channel, name)):
@@ -169,7 +179,7 @@ class AgendaArrays:
         return call("*", *tests) if tests else ONE
 
     def _span(self, name: str, *trees: Expr) -> Row:
-        return self._listing.span(name, *(self._register[tree] for tree in trees))
+        return self._listing.span(name, *(self.register_of[tree] for tree in trees))
 
     def _most_orders(self, action: Action) -> int:
         members = self._structure.network.members

@@ -53,8 +53,7 @@ class ExactRun(StochasticRun):
         self.histories = Histories(model, record, history_limit)
         self.journal = Journal(model, journal)
         self.causes = [channel.flow.cause for channel in model.network.channels]
-        recorded = {model.structure.stocks[stock].species for stock in self.histories.halvings}
-        self._detailed = {*recorded, *journal}
+        self._detailed = detailed_species(model, self.histories, journal)
         super().__init__(model, seed=seed, replicate=replicate, begun=begun)
         self.journal.clear(self.next_id)
         # A batch gives only counts, which are the same whichever animals each event befalls.
@@ -158,21 +157,10 @@ class ExactRun(StochasticRun):
         self.world.clock["pools_at"] = self.time
 
     def _name_causes(self) -> None:
-        actions = self.model.structure.actions
-        self.agenda.actions["cause"][:-1] = [self._cause(action.name) for action in actions]
-        self.agenda.branches["cause"] = [
-            NONE if branch.fate.kind == "ageing" else self._cause(branch.fate.cause)
-            for transitions in self.model.network.transitions.values()
-            for transition in transitions
-            for branch in transition.branches
-        ]
+        name_causes(self.model, self.agenda.actions, self.agenda.branches, self.causes)
 
     def _cause(self, name: str) -> int:
-        """The number of a cause that is not a channel."""
-        channels = len(self.model.network.channels)
-        if name not in self.causes[channels:]:
-            self.causes.append(name)
-        return self.causes.index(name, channels)
+        return number_of_cause(self.model, self.causes, name)
 
     def _change_stock(self, effect: Effect, amount: float, action: Action) -> None:
         self.agenda.actions["cause"][-1] = self._cause(action.name)
@@ -190,3 +178,31 @@ class ExactRun(StochasticRun):
         """For one more animal."""
         extra = np.arange(len(self.world.compartments) - 1) == compartment
         self.world = with_room(self.world, extra.astype(float))
+
+
+def detailed_species(
+    model: Ecosystem, histories: Histories, journal: Collection[str]
+) -> frozenset[str]:
+    """Those whose stays are to be recorded."""
+    return frozenset({*(model.structure.stocks[s].species for s in histories.halvings), *journal})
+
+
+def name_causes(model: Ecosystem, actions: Records, branches: Records, causes: list[str]) -> None:
+    """Give an agenda's actions and branches their numbers among the causes in life histories."""
+    actions["cause"][..., :-1] = [
+        number_of_cause(model, causes, each.name) for each in model.structure.actions
+    ]
+    branches["cause"] = [
+        NONE if branch.fate.kind == "ageing" else number_of_cause(model, causes, branch.fate.cause)
+        for transitions in model.network.transitions.values()
+        for transition in transitions
+        for branch in transition.branches
+    ]
+
+
+def number_of_cause(model: Ecosystem, causes: list[str], name: str) -> int:
+    """That of one that is not a channel. It is added to the causes if it is new."""
+    channels = len(model.network.channels)
+    if name not in causes[channels:]:
+        causes.append(name)
+    return causes.index(name, channels)

@@ -16,11 +16,14 @@ from abm.model_arrays import ModelArrays, Row
 from ecosystem.kernels.evaluate import Floats, Records
 from ecosystem.network import Channel
 
+_BOX_COST = 40.0
+
 
 def new_world(arrays: ModelArrays, detailed_species: Collection[str]) -> World:
     """An empty world. Species that need details have them, as do those asked for."""
     compartments, channels, attributes = _templates(arrays, frozenset(detailed_species))
     clock = arrays.clock_row | {"next_id": 1, "immediate": NONE, "window": 1.0, "pool_step": 1e-3}
+    clock["box_cost"] = _BOX_COST
     if clock["has_pools"] or any(attribute.name == "age" for attribute in arrays.attributes):
         clock["follows_time"] = True
     most_taken = max([sum(n for _, n in c.takes) for c in arrays.structure.network.channels] or [0])
@@ -82,6 +85,7 @@ def with_room(world: World, extra: Floats | int = 0) -> World:
     )
     waiting = world.clock["timers"][0]
     timers[:waiting] = world.timers[:waiting]
+    timers["base"][:waiting] = bases[timers["compartment"][:waiting]]
     packed = animals.view(exact_layout.PackedAnimal.dtype)
     return world._replace(animals=animals, packed=packed, details=details, timers=timers)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from abm.kernels.by_reference import per_run_fields
 from ecosystem.kernels.records import copied
@@ -12,7 +13,7 @@ from ecosystem.kernels.records import copied
 _CACHE_LINE = 64
 
 
-def aligned_zeros(shape: tuple[int, ...], kind: type) -> Any:
+def aligned_zeros(shape: tuple[int, ...], kind: DTypeLike) -> Any:
     """An array that starts on a line of the processor's cache."""
     size = math.prod(shape) * np.dtype(kind).itemsize
     block = np.zeros(size + _CACHE_LINE, np.uint8)
@@ -39,8 +40,21 @@ def stacked(kinds: Sequence[Sequence[Any]], chosen: Sequence[int]) -> tuple[list
         chosen: The kind of each replicate.
     """
     rows = np.stack([_packed(parts) for parts in kinds])[chosen]
+    return views_of(rows, kinds[0]), rows.shape[1]
+
+
+def repeated(parts: Sequence[Any], count: int) -> Any:
+    """Some rows of bytes that are alike. Each is an odd number of cache lines, to spread them."""
+    row = _packed(parts)
+    rows = aligned_zeros((count, (-(-len(row) // _CACHE_LINE) | 1) * _CACHE_LINE), np.uint8)
+    rows[:, : len(row)] = row
+    return rows
+
+
+def views_of(rows: Any, parts: Sequence[Any]) -> list[Any]:
+    """Named tuples like `parts`, whose `PerRun` arrays are those of all of some rows of bytes."""
     first, stacks = 0, []
-    for part in kinds[0]:
+    for part in parts:
         arrays = {}
         for name in per_run_fields(part.__class__):
             like = getattr(part, name)
@@ -48,7 +62,7 @@ def stacked(kinds: Sequence[Sequence[Any]], chosen: Sequence[int]) -> tuple[list
             arrays[name] = np.ndarray((len(rows), *like.shape), like.dtype, rows, first, strides)
             first += _padded(like.nbytes)
         stacks.append(part._replace(**arrays))
-    return stacks, rows.shape[1]
+    return stacks
 
 
 def row_of(stack: Any, row: Any) -> Any:

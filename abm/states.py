@@ -202,7 +202,8 @@ def _move_in(
     require(np.isin(timers["channel"], np.flatnonzero(world.channels["wait"] != NONE)).all())
     require((world.channels["source"][timers["channel"]] == timers["compartment"]).all())
     require(((timers["index"] >= 0) & (timers["index"] < counts[timers["compartment"]])).all())
-    slots = parts["base"][timers["compartment"]] + timers["index"]
+    timers["base"] = parts["base"][timers["compartment"]]
+    slots = timers["base"] + timers["index"]
     require(len(np.unique(slots)) == len(slots))
     world.timers[: len(timers)], world.clock["timers"] = timers, len(timers)
     world.details["timer"][slots] = np.arange(len(timers))

@@ -35,6 +35,8 @@ class Status(IntEnum):
     OUT_OF_WORK = 14
     BAD_CHANCE = 15
     BAD_MATES = 16
+    BAD_MOVE = 17  # the share or number that is to leave a patch
+    BAD_SETTLEMENT = 18
 
 
 class Member(Record):

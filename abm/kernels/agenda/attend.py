@@ -35,7 +35,7 @@ def attend(agenda: Agenda, follower: Follower) -> bool:
     """Do the next thing. True if that is for the engine, which is then to run to `clock.pause`."""
     stay_compact()
     clock, times = agenda.clock[0], agenda.times
-    if clock.phase != RUNNING and not clock.failure and _do_what_is_due(agenda):
+    if clock.phase != RUNNING and not clock.failure and do_what_is_due(agenda):
         return False
     if len(follower.watches) and clock.phase != IDLE:
         follow_state(follower, agenda)
@@ -54,19 +54,20 @@ def attend(agenda: Agenda, follower: Follower) -> bool:
         clock.phase, clock.left_instant = LEAVING, clock.time
         return False
     if clock.phase != RUNNING:
-        clock.phase, clock.stop = RUNNING, min(times[-1], min(_next_due(agenda), clock.horizon))
+        clock.phase, clock.stop = RUNNING, min(times[-1], min(next_due(agenda), clock.horizon))
     clock.pause, clock.has_arrived = min(times[clock.rows], clock.stop), False
     return True
 
 
 @hot
-def _next_due(agenda: Agenda) -> float:
+def next_due(agenda: Agenda) -> float:
+    """When the next of the series is."""
     number = agenda.clock[0].next_series
     return math.inf if number == NONE else agenda.series[number].due
 
 
 @kernel
-def _do_what_is_due(agenda: Agenda) -> bool:
+def do_what_is_due(agenda: Agenda) -> bool:
     """Do one thing that is due at this moment, in the manual's order. False if none is."""
     stay_compact()
     clock, actions = agenda.clock[0], agenda.actions
@@ -89,7 +90,7 @@ def _do_what_is_due(agenda: Agenda) -> bool:
             apply(agenda, number)
             return True
     moment = max(clock.time, clock.left_instant + 2 * margin(clock.left_instant))
-    if _next_due(agenda) > clock.time:
+    if next_due(agenda) > clock.time:
         return clock.has_rules and _read_rules(agenda, moment)
     clock.series = clock.next_series
     series = agenda.series[clock.series]

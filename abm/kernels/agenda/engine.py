@@ -25,7 +25,7 @@ AnyWorld = Any
 BUDGET = 4_000_000
 _ATTENDING_WORK = 10
 # A run has stalled if so much work gains so small a share of its length.
-_STALL_WORK, _STALL_SHARE = 60 * BUDGET, 1e-5
+STALL_WORK, STALL_SHARE = 60 * BUDGET, 1e-5
 
 
 @hot
@@ -96,13 +96,13 @@ def hand_back(
         # The engine looks just past the present moment, as a gate such as time > 5 needs.
         clock.time = clock.stop = min(time + 2 * margin(time), clock.stop)
         clock.has_arrived = True
-    if time - clock.stall_time > _STALL_SHARE * clock.span:
+    if time - clock.stall_time > STALL_SHARE * clock.span:
         clock.stall_time, clock.stall_work = time, engine.work
     if status >= Status.EXPLODED.value:
         clock.failure = status
     elif engine.work > clock.work_limit:
         clock.failure = Status.OUT_OF_WORK.value
-    elif engine.work - clock.stall_work > _STALL_WORK:
+    elif engine.work - clock.stall_work > STALL_WORK:
         clock.failure = Status.STALLED.value
     is_due = clock.has_arrived and clock.time >= clock.stop
     return (clock.pauses and is_due) or 4 * engine.trace_rows > len(world.trace)

@@ -107,11 +107,11 @@ def leave(world: World, number: int, index: int, cause: int, killer: int) -> Non
         if cause != NONE and hashed < compartment.sampled_below:
             history = world.histories[clock.histories]
             history.compartment, history.cause, history.killer = number, cause, killer
-            history.left = clock.time
+            history.left, history.patch = clock.time, clock.patch
             history.animal = world.animals[slot]
             history.detail = world.details[slot]
             clock.histories += 1
-        cancel(world.timers, clock, slot, world.compartments, world.details)
+        cancel(world.timers, clock, slot, world.details)
         world.details[slot] = world.details[last]
         if world.details[slot].timer != NONE:
             world.timers[world.details[slot].timer].index = index
@@ -171,25 +171,33 @@ def _inherit(value: float, distribution: Distribution, score: float) -> float:
     return value * math.exp(distribution.noise * score - distribution.noise**2 / 2)
 
 
-@kernel
-def _settle_in(world: World, number: int) -> None:
+@hot
+def count_in(world: World, compartment: Compartment) -> None:
     """Count the animal that has just been written past the end of a compartment."""
-    stay_compact()
-    clock, compartment = world.clock[0], world.compartments[number]
-    index = compartment.count
+    clock, slot = world.clock[0], compartment.base + compartment.count
     compartment.count += 1
     clock.stale |= compartment.count > compartment.high
-    if not compartment.detailed:
-        return
-    slot = compartment.base + index
     if compartment.watched:
         clock.stale |= widen_ranges(compartment, world.animals[slot], world.details[slot])
         compartment.turnover += 1
+
+
+@kernel
+def _settle_in(world: World, number: int) -> None:
+    """Count in an animal that is new to a compartment, and draw any wait that it has there."""
+    stay_compact()
+    clock, compartment = world.clock[0], world.compartments[number]
+    index = compartment.count
+    count_in(world, compartment)
+    if not compartment.detailed:
+        return
+    slot = compartment.base + index
     world.details[slot].timer = NONE
     if compartment.first_timer == compartment.last_timer:
         return
     timer = world.timers[clock.timers + 1]
-    timer.compartment, timer.index, timer.due = number, index, math.inf
+    timer.compartment, timer.base, timer.index = number, compartment.base, index
+    timer.patch, timer.due = clock.patch, math.inf
     born = world.animals[slot].born
     for member in world.members[compartment.first_timer : compartment.last_timer]:
         channel = world.channels[member.index]
@@ -201,7 +209,7 @@ def _settle_in(world: World, number: int) -> None:
         if due <= timer.due:
             timer.due, timer.channel = due, member.index
     clock.timers += 1
-    settle(world.timers, clock.timers, clock.timers - 1, world.compartments, world.details)
+    settle(world.timers, clock.timers, clock.timers - 1, world.details)
 
 
 @kernel

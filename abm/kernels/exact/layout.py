@@ -53,7 +53,9 @@ class Timer(Record):
     """An event that is due to one animal at a set time."""
 
     compartment: int  # the animal's
+    base: int  # that compartment's
     index: int  # its place there
+    patch: int  # in a landscape
     channel: int  # the event
     due: float  # the time
 
@@ -65,6 +67,7 @@ class History(Record):
     cause: int  # a channel or, from the number of channels up, an action
     killer: int  # an id, or NO_PARENT
     left: float  # when it ended
+    patch: int  # in a landscape, where
     animal: Animal  # as it was then
     detail: Detail
 
@@ -195,6 +198,7 @@ class Clock(BaseClock):
     unfinished: int  # the channel of a candidate that `plain_events` left to be judged, or NONE
     rate_to_beat: float  # what its true rate must exceed; negative if it surely does
     next_id: int  # for the next animal
+    patch: int  # in a landscape, which this is
     columns: int  # in use in the alias table
     boxes: int  # how often the rates have been bounded
     timers: int  # in the heap
@@ -202,6 +206,7 @@ class Clock(BaseClock):
     immediate: int  # a channel whose infinite rate makes it fire now, or NONE
     releasing: int  # the paced release that is due next
     next_release: float  # and when
+    box_cost: float  # of bounding them, in rejected candidates
     window: float  # the length of time that the bounds are made for
     window_end: float  # when they lapse
     start: float  # of the run

@@ -15,7 +15,7 @@ from abm.kernels.exact.layout import (
 )
 from abm.kernels.exact.plain_events import run_plain_events
 from abm.kernels.exact.pools import bring_pools_to, commit_pools
-from abm.kernels.exact.rate_bounds import bound_rates
+from abm.kernels.exact.rate_bounds import bound_rates, check_room
 from abm.kernels.exact.tracing import trace
 from abm.kernels.layout import NONE, Status
 from abm.kernels.random_numbers import bits
@@ -42,7 +42,7 @@ def advance(world: World, pause: float, budget: int) -> int:
     while status == GOING and budget > 0 and _buffers_have_room(world):
         budget -= _STEP_WORK
         if clock.stale and clock.immediate == NONE:
-            status = bound_rates(world)
+            status = check_room(world) or bound_rates(world)
             budget -= _BOX_WORK + len(world.channels)
             continue
         if clock.tracing:
@@ -67,7 +67,7 @@ def advance(world: World, pause: float, budget: int) -> int:
         if status == GOING and pausing:
             status = Status.ARRIVED.value
         elif status == GOING:
-            number, subject, actor = _judge(world) if by_chance else _keep_appointment(world)
+            number, subject, actor = _judge(world) if by_chance else keep_appointment(world)
             if number != NONE:
                 fire(world, number, subject, actor)
             status = GOING if clock.culprit == NONE else Status.BAD_RATE.value
@@ -94,7 +94,8 @@ def _next_appointment(world: World) -> float:
 
 
 @hot
-def _keep_appointment(world: World) -> Event:
+def keep_appointment(world: World) -> Event:
+    """The event that is due now, if it is not only the end of the window."""
     clock = world.clock[0]
     if clock.immediate != NONE:
         number, clock.immediate = clock.immediate, NONE
@@ -119,14 +120,15 @@ def _judge(world: World) -> Event:
     subject, actor = choose(world, channel, world.random_block[0].for_animals[clock.drawn - 1])
     if clock.rate_to_beat < 0:
         return number, subject, actor
-    rate = _true_rate(world, channel, subject, actor)
+    rate = true_rate(world, channel, subject, actor)
     if not rate >= 0:
         clock.culprit, clock.bad_value = number, rate
     return (number if rate > clock.rate_to_beat else NONE), subject, actor
 
 
 @kernel
-def _true_rate(world: World, channel: Channel, subject: int, actor: int) -> float:
+def true_rate(world: World, channel: Channel, subject: int, actor: int) -> float:
+    """A channel's rate at this moment, for some animals."""
     stay_compact()
     clock, parts, registers = world.clock[0], world.compartments, world.registers
     for place in range(channel.first_read, channel.last_read):

@@ -11,7 +11,6 @@ import numpy as np
 from abm.kernels.exact.layout import (
     BLOCK,
     Channel,
-    Clock,
     Move,
     PackedAnimal,
     World,
@@ -23,6 +22,7 @@ from abm.kernels.layout import NONE
 from abm.kernels.random_numbers import pick
 from ecosystem.kernels.compact import stay_compact
 from ecosystem.kernels.compiling import hot, kernel
+from ecosystem.kernels.evaluate import Records
 from ecosystem.kernels.records import Rows
 
 U = np.uint64  # an unsigned index spares Numba's check for a negative one
@@ -51,7 +51,7 @@ def run_plain_events(world: World, until: float, most: int) -> int:
             moves = _count_events(world, until, last, False)
         else:
             moves = _count_events(world, until, last, True)
-            _move_animals(world.packed, world.moves, moves, clock)
+            move_animals(world.packed, world.moves, moves, clock)
         if clock.tracing:
             trace_moves(world, moves)
         used += clock.drawn - first
@@ -120,7 +120,7 @@ def _passes_closer_look(world: World, number: int, level: float) -> bool:
     source, actors = world.compartments[U(channel.source)], world.compartments[U(channel.actor)]
     if level * channel.pairs_to_be_possible >= source.count * actors.count:
         return False
-    needed = level * channel.upper / _combinations(world, channel)
+    needed = level * channel.upper / combinations_now(world, channel)
     sure = needed < channel.lowest_rate
     if needed < world.highs[U(channel.rate)] and not (sure and channel.plain):
         clock.unfinished, clock.rate_to_beat = number, -1.0 if sure else needed
@@ -128,7 +128,7 @@ def _passes_closer_look(world: World, number: int, level: float) -> bool:
 
 
 @kernel
-def _combinations(world: World, channel: Channel) -> float:
+def combinations_now(world: World, channel: Channel) -> float:
     """What a channel's rate is multiplied by, at the present counts."""
     stay_compact()
     parts, members, combinations = world.compartments, world.members, channel.per_scale
@@ -141,7 +141,9 @@ def _combinations(world: World, channel: Channel) -> float:
 
 
 @hot
-def _move_animals(animals: Rows[PackedAnimal], moves: Rows[Move], count: int, clock: Clock) -> None:
+def move_animals(
+    animals: Rows[PackedAnimal], moves: Rows[Move], count: int, clock: Records
+) -> None:
     """Copy each subject to where it arrives, and the last of its compartment into its slot.
 
     A birth's subject is the blank record, so adding the newborn's values gives the newborn. The

@@ -29,8 +29,8 @@ from ecosystem.kernels.intervals import bound
 from ecosystem.kernels.records import Rows
 from ecosystem.kernels.times import inside
 
-# The costs of a new box and of a true rate, in rejected candidates. They set the box's widths.
-_BOX_COST, _DOUBT_COST = 40.0, 5.0
+# The cost of a true rate, in rejected candidates. With `clock.box_cost` it sets the box's widths.
+_DOUBT_COST = 5.0
 _BOXES_PER_TUNING = 16
 # A window is shortened if it would waste this many candidates, and this share of them all.
 _MOST_WASTED, _LOOSEST = 64.0, 0.3
@@ -47,10 +47,10 @@ def bound_rates(world: World) -> int:
     stay_compact()
     clock = world.clock[0]
     clock.candidate = math.inf
-    status = _check_room(world)
-    if status != Status.GOING.value:
-        return status
-    _draw_box(world)
+    for part in world.compartments[:-1]:
+        draw_box(part)
+        if part.watched and part.turnover > part.count // 2:
+            _measure_ranges(part, world.animals, world.details)
     trouble = _narrow_until_sound(world)
     if trouble != _SOUND:
         status = _resolve_at_this_moment(world, trouble)
@@ -79,7 +79,8 @@ def _check_rules(world: World) -> int:
 
 
 @hot
-def _check_room(world: World) -> int:
+def check_room(world: World) -> int:
+    """Whether the animals are within their limit, and have room for a new box."""
     living, cramped = -1, False  # the spare compartment always counts one
     for part in world.compartments:
         living += part.count
@@ -90,13 +91,10 @@ def _check_room(world: World) -> int:
 
 
 @hot
-def _draw_box(world: World) -> None:
-    # A box never spans 0 and 1, where events start and stop and rates divide by zero.
-    for part in world.compartments[:-1]:
-        width = min(part.width, (part.count + 1) // 2)
-        part.low, part.high = max(part.count - width, min(part.count, 1)), part.count + width
-        if part.watched and part.turnover > part.count // 2:
-            _measure_ranges(part, world.animals, world.details)
+def draw_box(part: Compartment) -> None:
+    """A box never spans 0 and 1, where events start and stop and rates divide by zero."""
+    width = min(part.width, (part.count + 1) // 2)
+    part.low, part.high = max(part.count - width, min(part.count, 1)), part.count + width
 
 
 @kernel
@@ -170,7 +168,7 @@ def _bound_channels(world: World) -> tuple[int, bool, float, float]:
     for channel in world.channels:
         if not channel.by_chance:
             continue
-        most = _most_combinations(channel, parts, members)
+        most = most_combinations(channel, parts, members)
         low, high = world.lows[channel.rate], world.highs[channel.rate]
         if most == 0:
             low, high = 0.0, 0.0
@@ -190,7 +188,8 @@ def _bound_channels(world: World) -> tuple[int, bool, float, float]:
 
 
 @hot
-def _most_combinations(channel: Channel, parts: Rows[Compartment], members: Rows[Member]) -> float:
+def most_combinations(channel: Channel, parts: Rows[Compartment], members: Rows[Member]) -> float:
+    """The most that a channel's rate is multiplied by, within the box."""
     if channel.per_pair:
         pairs = parts[np.uint64(channel.source)].high * parts[np.uint64(channel.actor)].high
         return channel.per_scale * pairs
@@ -252,7 +251,7 @@ def _resolve_at_this_moment(world: World, trouble: int) -> int:
             world.lows[rule.gate] = world.highs[rule.gate] = registers[rule.gate]
     for number in range(len(world.channels)):
         channel = world.channels[number]
-        most = _most_combinations(channel, parts, world.members)
+        most = most_combinations(channel, parts, world.members)
         if not channel.by_chance or most == 0:
             continue
         rate = world.highs[channel.rate] if channel.individual else registers[channel.rate]
@@ -313,4 +312,4 @@ def _tune_widths(world: World) -> None:
     for part in parts:
         # A compartment that only timers or releases change shows no flux, though it has some.
         busyness = part.flux / part.exposure if part.flux > 0 and part.exposure > 0 else 1.0
-        part.width = int(min((2 * _BOX_COST * part.count * busyness) ** (1 / 3), 1e9))
+        part.width = int(min((2 * world.clock[0].box_cost * part.count * busyness) ** (1 / 3), 1e9))

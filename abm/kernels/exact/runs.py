@@ -37,10 +37,10 @@ def run(
         while not is_finished(agenda):
             if work >= budget or agenda.clock[0].is_showing:
                 return number
-            if agenda.clock[0].interrupted and not _obey(world, agenda):
+            if agenda.clock[0].interrupted and not obey(world, agenda):
                 return number
             work += work_done(world, agenda)
-            _tell(world, agenda)
+            tell(world, agenda)
             if attend(agenda, follower):
                 # Each stretch has a whole budget, so that other runs cannot move where it ends.
                 status = _run_stretch(world, agenda, budget)
@@ -63,14 +63,15 @@ def _run_stretch(world: World, agenda: Agenda, budget: int) -> int:
         status = advance(world, asked.pause, allowed - clock.work)
         if status != Status.ARRIVED.value or asked.pause >= asked.stop:
             return status
-        _tell(world, agenda)
+        tell(world, agenda)
         asked.time = asked.pause
         report(agenda)
         asked.pause = min(agenda.times[asked.rows], asked.stop)
 
 
 @hot
-def _tell(world: World, agenda: Agenda) -> None:
+def tell(world: World, agenda: Agenda) -> None:
+    """Give the agenda the amounts, and whatever its running totals need."""
     scale = world.clock[0].scale
     for index in range(len(agenda.amounts)):
         part = world.compartments[index]
@@ -82,7 +83,7 @@ def _tell(world: World, agenda: Agenda) -> None:
 
 
 @kernel
-def _obey(world: World, agenda: Agenda) -> bool:
+def obey(world: World, agenda: Agenda) -> bool:
     """Come to the agenda's moment, and carry out its orders. False if Python must help first."""
     stay_compact()
     clock, asked = world.clock[0], agenda.clock[0]
@@ -94,7 +95,7 @@ def _obey(world: World, agenda: Agenda) -> bool:
     for number in range(len(world.channels) if clock.has_pools else 0):
         world.channels[number].carried = world.channels[number].carried_now
     if clock.unseeded:
-        _seed_block(world)
+        seed_block(world)
     if asked.new_constants:
         take_constants(world, agenda)
         _measure_room(world)
@@ -131,7 +132,8 @@ def _carry_out(world: World, order: Order) -> bool:
 
 
 @hot
-def _seed_block(world: World) -> None:
+def seed_block(world: World) -> None:
+    """Start the generators of the block of random numbers."""
     block = world.random_block[0]
     for word in (block.a, block.b, block.c, block.counter):
         for lane in range(BLOCK):

@@ -28,24 +28,24 @@ def trace_moves(world: World, count: int) -> None:
     stay_compact()
     rows, last = world.trace, U(world.clock[0].trace_rows - 1)
     moves, channels, parts = world.moves, world.channels, world.compartments
-    size = rows[last, 1] if rows.shape[1] == 2 else 0.0
-    for place in range(
-        count if rows.shape[1] == 2 else 0
-    ):  # one stock is usual, and needs no branch
-        move = moves[U(place)]
-        channel = channels[U(move.channel)]
-        source, sink = parts[U(channel.source)].column, parts[U(channel.sink)].column
-        size += channel.given * sink - channel.taken * source
-        rows[last + U(1), 0], rows[last + U(1), 1] = move.time, size
-        last += U(source | sink)
-    for place in range(0 if rows.shape[1] == 2 else count):
-        move = moves[U(place)]
-        channel = channels[U(move.channel)]
-        source, sink = parts[U(channel.source)].column, parts[U(channel.sink)].column
-        if source | sink:
-            rows[last + U(1), 0] = move.time
-            for column in range(1, rows.shape[1]):
-                change = channel.given * (column == sink) - channel.taken * (column == source)
-                rows[last + U(1), U(column)] = rows[last, U(column)] + change
-            last += U(1)
+    if rows.shape[1] == 2:  # one stock is usual, and needs no branch
+        size = rows[last, 1]
+        for place in range(count):
+            move = moves[U(place)]
+            channel = channels[U(move.channel)]
+            source, sink = parts[U(channel.source)].column, parts[U(channel.sink)].column
+            size += channel.given * sink - channel.taken * source
+            rows[last + U(1), 0], rows[last + U(1), 1] = move.time, size
+            last += U(source | sink)
+    else:
+        for place in range(count):
+            move = moves[U(place)]
+            channel = channels[U(move.channel)]
+            source, sink = parts[U(channel.source)].column, parts[U(channel.sink)].column
+            if source | sink:
+                rows[last + U(1), 0] = move.time
+                for column in range(1, rows.shape[1]):
+                    change = channel.given * (column == sink) - channel.taken * (column == source)
+                    rows[last + U(1), U(column)] = rows[last, U(column)] + change
+                last += U(1)
     world.clock[0].trace_rows = int(np.int64(last)) + 1

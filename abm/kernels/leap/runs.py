@@ -99,7 +99,7 @@ def _next_stretch(world: LeapWorld, agenda: Agenda, follower: Follower, budget: 
     """The `Status` of the engine's next work, or NONE if the agenda had something else to do."""
     asked = agenda.clock[0]
     if asked.interrupted:
-        _obey(world, agenda)
+        obey(world, agenda)
     for index in range(len(agenda.amounts)):
         agenda.amounts[index] = world.compartments[index].count
     for term in agenda.terms:
@@ -112,7 +112,8 @@ def _next_stretch(world: LeapWorld, agenda: Agenda, follower: Follower, budget: 
 
 
 @kernel
-def _obey(world: LeapWorld, agenda: Agenda) -> None:
+def obey(world: LeapWorld, agenda: Agenda) -> None:
+    """Carry out the agenda's orders, and forget what they outdate."""
     stay_compact()
     clock, asked = world.clock[0], agenda.clock[0]
     clock.horizon, clock.known_until, clock.rates_are_known = asked.horizon, -math.inf, False

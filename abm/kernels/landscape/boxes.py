@@ -1,0 +1,110 @@
+"""Bounding the rates of one patch on `exact`. No other patch's rates follow its animals."""
+
+import math
+
+import numpy as np
+
+from abm.kernels.exact.layout import World
+from abm.kernels.exact.rate_bounds import bound_rates, draw_box, most_combinations
+from abm.kernels.landscape.layout import Land, Lottery
+from abm.kernels.landscape.records import count_heads, fail
+from abm.kernels.landscape.tickets import add_tickets
+from abm.kernels.landscape.tournament import set_time
+from abm.kernels.layout import NONE, Status
+from ecosystem.kernels.compact import stay_compact
+from ecosystem.kernels.compiling import hot, kernel
+from ecosystem.kernels.intervals import bound
+from ecosystem.kernels.times import margin
+
+U = np.uint64
+
+_BOXES_PER_TUNING = 64
+_BOX_WORK = 20
+
+
+@kernel
+def bound_quickly(land: Land, lottery: Lottery, world: World, number: int, time: float) -> bool:
+    """Bound rates that follow only the counts. False if that needs more care, or more room."""
+    clock, patch, parts = land.clock[0], land.patches[U(number)], world.compartments
+    is_tuned = patch.boxes & (min(patch.boxes, _BOXES_PER_TUNING) - 1)  # as at 0, 1, 2, 4, 8...
+    if not (lottery.clock[0].is_simple and is_tuned):
+        return False
+    size, living, has_flipped, is_cramped = len(parts) - 1, 0, False, False
+    for index in range(size):
+        part = parts[U(index)]
+        has_flipped |= (part.high == 0) != (part.count == 0)
+        is_cramped |= room_needed(part.count) > part.capacity
+        living += part.count
+    if is_cramped:
+        return False
+    clock.living, patch.living = clock.living + living - patch.living, living
+    if has_flipped or clock.living > clock.limit:
+        count_heads(land, world, number, time)
+    lows, highs, scale = world.lows, world.highs, patch.scale
+    for index in range(size):
+        part = parts[U(index)]
+        draw_box(part)
+        lows[U(index)], highs[U(index)] = part.low / scale, part.high / scale
+    bound(world.code, lottery.clock[0].all_steps, lows, highs)
+    upper, is_sound = 0.0, True
+    for index in range(len(lottery.channels)):
+        channel, bounds = lottery.channels[U(index)], lottery.bounds[U(number), U(index)]
+        most = most_combinations(channel, parts, world.members) * channel.by_chance
+        low, high = (
+            lows[U(channel.rate)] * bounds.per_scale,
+            highs[U(channel.rate)] * bounds.per_scale,
+        )
+        is_sound &= (most == 0) | (low >= 0)
+        upper += most * high if most > 0 else 0.0
+        bounds.up_to, bounds.surely = upper, low if channel.per_pair else 0.0
+        bounds.possibly = high if channel.per_pair else math.inf
+    if not (is_sound and upper < math.inf and not clock.failure):
+        return False
+    patch.boxes, patch.upper = patch.boxes + 1, upper
+    if upper > patch.tickets * lottery.clock[0].ticket_rate:
+        add_tickets(land, lottery, number)
+    return True
+
+
+@hot
+def room_needed(count: int) -> int:
+    """The slots that a compartment must have, to fill its box and take one more animal."""
+    return count + count // 2 + 3
+
+
+@kernel
+def bound_patch(land: Land, lottery: Lottery, world: World, number: int) -> None:
+    """Bound a patch's rates, whatever they follow. It has been entered, and has room."""
+    stay_compact()
+    clock, own, patch = land.clock[0], world.clock[0], land.patches[number]
+    clock.work += _BOX_WORK + len(lottery.channels)
+    count_heads(land, world, number, clock.time)
+    if own.immediate == NONE and bound_quickly(land, lottery, world, number, clock.time):
+        own.stale = False
+    elif own.immediate == NONE:
+        own.boxes = 0 if lottery.clock[0].is_simple else own.boxes  # at 0, it tunes the widths
+        status = bound_rates(world)
+        fail(land, number, status)
+        if status == Status.RULE_CHANGED.value:
+            # Just past the present moment, as a gate such as time > 5 needs.
+            stop = land.stops[len(land.stops) // 2 + number]
+            set_time(land.stops, number, min(clock.time + 2 * margin(clock.time), stop))
+        patch.boxes += 1
+        if not (own.stale or clock.failure):
+            _copy_bounds(land, lottery, world, number)
+
+
+@hot
+def _copy_bounds(land: Land, lottery: Lottery, world: World, number: int) -> None:
+    upper = 0.0
+    for index in range(len(lottery.channels)):
+        channel, bounds = world.channels[index], lottery.bounds[number, index]
+        upper += channel.upper
+        bounds.up_to, bounds.per_scale = upper, channel.per_scale
+        bounds.surely = channel.lowest_rate * channel.per_scale if channel.per_pair else 0.0
+        bounds.possibly = (
+            world.highs[channel.rate] * channel.per_scale if channel.per_pair else math.inf
+        )
+    land.patches[number].upper = upper
+    if upper > land.patches[number].tickets * lottery.clock[0].ticket_rate:
+        add_tickets(land, lottery, number)
