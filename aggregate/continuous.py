@@ -1,8 +1,13 @@
 """What the two engines that hold real numbers share."""
 
+from abc import abstractmethod
+
 import numpy as np
 
+from aggregate.equations import Equations, Form, equations_of, starting_state
 from aggregate.kernels.layout import CEILING, Arrays, Status
+from ecosystem.evaluation import Scope
+from ecosystem.network import Channel
 from ecosystem.plain_run import PlainRun
 from ecosystem.run import TRACE_BATCH, Array
 
@@ -10,9 +15,36 @@ from ecosystem.run import TRACE_BATCH, Array
 class ContinuousRun(PlainRun):
     """A run whose state is the compartments, in animals, and then what each channel has carried."""
 
+    def state(self) -> Array:
+        return self._present()[: self._size].copy()
+
+    def fired(self) -> Array:
+        return self._present()[self._size :].copy()
+
+    @abstractmethod
+    def _present(self) -> Array:
+        """The whole state now, which is not to be changed."""
+
     @property
     def _size(self) -> int:
         return len(self.model.network.compartments)
+
+    def _equations_in(self, form: Form) -> Equations:
+        return equations_of(self.model.structure, form)
+
+    def _starting_state(self) -> Array:
+        return np.array(starting_state(self.model.network, self.model.start, self.model.scale))
+
+    def _scope_of_constants(self) -> Scope:
+        return self.model.scope(self.constants)
+
+    def _blame_stock(self, index: int) -> str:
+        """The stock of the entry of the state that a failure is about."""
+        return self.model.network.compartments[index].stock.name
+
+    def _blame_channel(self, index: int) -> Channel:
+        """The channel, among those of the arrays, that a failure is about."""
+        return self.model.network.channels[index]
 
     def _tracing(self, arrays: Arrays) -> Arrays:
         """The arrays, with a buffer for the trace just while one is being kept."""
@@ -35,14 +67,17 @@ class ContinuousRun(PlainRun):
     def _report_failure(self, status: Status, arrays: Arrays, culprit: int) -> None:
         """Turn the statuses that both loops can give into failures."""
         if status == Status.BAD_RATE:
-            rate = float(arrays.registers[arrays.channels["rate"][culprit]])
-            self._fail_on_rate(self.model.network.channels[culprit], rate)
+            self._fail_on_flow(arrays, culprit)
         elif status == Status.EXPLODED:
             limit = self.model.settings.max_population
-            if limit and self.state()[arrays.compartments["animal"]].sum() > limit:
+            if limit and self._present()[: self._size][arrays.compartments["animal"]].sum() > limit:
                 self._fail_on_explosion(limit)
             else:
                 self._fail_without_bound()
+
+    def _fail_on_flow(self, arrays: Arrays, culprit: int) -> None:
+        rate = float(arrays.registers[arrays.channels["rate"][culprit]])
+        self._fail_on_rate(self._blame_channel(culprit), rate)
 
     def _fail_without_bound(self) -> None:
         sizes = self.counts()

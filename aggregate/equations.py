@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -34,11 +35,14 @@ class Equations:
 
     Attributes:
         has_thresholds: Whether any rate jumps as the stocks change.
+        routes: For each route of a landscape that has a rate, the registers of its chance of
+            settling and of the share of females among those who arrive.
     """
 
     program: Program
     template: Arrays
     has_thresholds: bool
+    routes: tuple[tuple[int, int], ...] = ()
 
     def registers(self, scope: Scope, scale: float, ramp_width: float = 0.0) -> Floats:
         """Fresh registers, with the constants of a scope."""
@@ -67,7 +71,11 @@ def equations_of(structure: Structure, form: Form) -> Equations:
     channels = network.channels
     if form != "stepped":
         channels = tuple(_tamed(channel, structure) for channel in channels)
+    routes = (
+        [r for r in structure.landscape.routes if r.action is None] if structure.landscape else []
+    )
     rates = [_rate(channel, names) for channel in channels]
+    rates += [route.dispersal.settlement or ONE for route in routes]
     smoothed = [smoother.smooth(rate) for rate in rates]
     if form == "smoothed":
         rates, definitions = smoothed, smoother.definitions()
@@ -77,11 +85,13 @@ def equations_of(structure: Structure, form: Form) -> Equations:
         for compartment, change in mean_changes(channel)
     ]
     gates = [rule.gate for rule in structure.actions if rule.waits_on_gate and rule.gate]
-    outputs = [ONE, *rates, *(change for _, _, change in moves), *gates]
+    females = [route.gain.female_share for route in routes]
+    outputs = [ONE, *rates, *females, *(change for _, _, change in moves), *gates]
     program = compile_program(definitions, [*names, "time", _SCALE, RAMP_WIDTH], outputs)
     registers = iter(program.outputs.tolist())
     one = next(registers)
     rows = [_channel_row(each, next(registers), one, form) for each in network.channels]
+    settlements, shares = (list(islice(registers, len(routes))) for _ in range(2))
     spiky = spiking(program, len(names))
     rows = [(*row, row[0] in spiky) for row in rows]
     template = Arrays(
@@ -99,7 +109,9 @@ def equations_of(structure: Structure, form: Form) -> Equations:
         trace=np.zeros((0, 1)),
         traced=np.zeros(0, np.int64),
     )
-    return Equations(program, template, smoother.found_thresholds)
+    return Equations(
+        program, template, smoother.found_thresholds, tuple(zip(settlements, shares, strict=True))
+    )
 
 
 def starting_state(network: ReactionNetwork, start: Scope, scale: float) -> list[float]:
@@ -131,12 +143,18 @@ def _tamed(channel: Channel, structure: Structure) -> Channel:
     """Death now, but only while `n > 75`, must stop at 75. A finite rate lets the gate shut."""
     gate, parts = channel.flow.gate, structure.network.compartments
     read = structure.definitions.leaves(gate) if gate else frozenset()
-    if channel.continuous or read.isdisjoint(parts[index].name for index, _ in channel.takes):
+    if not _can_be_instant(channel) or read.isdisjoint(
+        parts[index].name for index, _ in channel.takes
+    ):
         return channel
     assert isinstance(channel.rate, Call)
     _, rate, _ = channel.rate.arguments  # if(gate, rate, 0)
     finite = call("if", call("==", rate, math.inf), _NEARLY_INSTANT, rate)
     return replace(channel, rate=channel.flow.gated(finite))
+
+
+def _can_be_instant(channel: Channel) -> bool:
+    return bool(channel.takes) and not channel.continuous and not channel.flow.dispersal
 
 
 def _is_limited(channel: Channel, form: Form) -> bool:
@@ -145,8 +163,14 @@ def _is_limited(channel: Channel, form: Form) -> bool:
 
 def _channel_row(channel: Channel, rate: int, one: int, form: Form) -> tuple[int | bool, ...]:
     first, second, *_ = (*channel.per, one, one)
-    can_be_instant = bool(channel.takes) and not channel.continuous
-    return rate, first, second, channel.flow.two_way, _is_limited(channel, form), can_be_instant
+    return (
+        rate,
+        first,
+        second,
+        channel.flow.two_way,
+        _is_limited(channel, form),
+        _can_be_instant(channel),
+    )
 
 
 def _need_rows(network: ReactionNetwork, form: Form) -> Iterator[tuple[int, int, bool]]:

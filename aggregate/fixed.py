@@ -5,16 +5,15 @@ import math
 import numpy as np
 
 from aggregate.continuous import ContinuousRun
-from aggregate.equations import equations_of, starting_state
 from aggregate.kernels.grid import AHEAD, BEHIND, GRID_ROWS, NOW, march
 from aggregate.kernels.layout import Grid, Status
 from ecosystem.breakpoints import Breakpoints
 from ecosystem.errors import InputError
+from ecosystem.functions import anywhere
 from ecosystem.model import Ecosystem
 from ecosystem.moments import margin
 from ecosystem.run import TRACE_BATCH, Array
 from ecosystem.slips import instant_rates
-from ecosystem.timeline import Timeline
 from ecosystem.trajectory import Trajectory
 
 MAX_STEPS = 10**9
@@ -56,18 +55,6 @@ class _Grid:
         """When something that is due at a time takes effect: at the first grid time from then."""
         position = self.position(time)
         return self.just_before(math.ceil(position - self.fuzz)) if time < math.inf else time
-
-
-class _GridTimeline(Timeline):
-    """Holds each outside event back to the first grid time at or after it."""
-
-    def __init__(self, model: Ecosystem, seed: int, replicate: int, grid: _Grid) -> None:
-        super().__init__(model, seed, replicate)
-        self._grid = grid
-
-    @property
-    def next_time(self) -> float:
-        return self._grid.held_back(super().next_time)
 
 
 class FixedRun(ContinuousRun):
@@ -113,25 +100,22 @@ class FixedRun(ContinuousRun):
     def __init__(self, model: Ecosystem, *, seed: int = 0, replicate: int = 0) -> None:
         super().__init__(model, seed=seed, replicate=replicate)
         self._grid = grid = _Grid(model)
-        self._timeline = _GridTimeline(model, seed, replicate, grid)
         self._rules_seen_to = grid.start
-        self._rule_times = Breakpoints(model, self.constants, of_rates=False)
+        self._rule_times = Breakpoints(model, self._local_constants(), of_rates=False)
         self._aim()
-        self._equations = equations_of(model.structure, "stepped")
+        self._equations = self._equations_in("stepped")
         self._arrays = self._equations.arrays(self._registers())
-        self._work = np.zeros((GRID_ROWS, self._size + len(model.network.channels)))
-        self._work[NOW, : self._size] = starting_state(model.network, model.start, model.scale)
+        self._work = np.zeros((GRID_ROWS, self._size + len(self._arrays.channels)))
+        self._work[NOW, : self._size] = self._starting_state()
         self._record = Grid.zeros(1)
         record = self._record[0]
         record["start"], record["step"], record["fuzz"] = grid.start, grid.step, grid.fuzz
         record["limit"] = model.settings.max_population or math.inf
         record["fourth_order"] = model.settings.method == "rk4"
 
-    def state(self) -> Array:
-        return self._present()[: self._size]
-
-    def fired(self) -> Array:
-        return self._present()[self._size :]
+    def _next_due(self) -> float:
+        """Each outside event is held back to the first grid time at or after it."""
+        return self._grid.held_back(super()._next_due())
 
     def _time_of_state(self) -> float:
         return self.time if self._steps_to_grid() else self._grid.time(self._index)
@@ -147,10 +131,10 @@ class FixedRun(ContinuousRun):
 
     def _present(self) -> Array:
         now, back = self._work[NOW], self._steps_to_grid()
-        return now + back * (self._work[BEHIND] - now) if back else now.copy()
+        return now + back * (self._work[BEHIND] - now) if back else now
 
     def _registers(self) -> Array:
-        return self._equations.registers(self.model.scope(self.constants), self.model.scale)
+        return self._equations.registers(self._scope_of_constants(), self.model.scale)
 
     def _settle(self) -> None:
         if self._steps_to_grid():
@@ -159,7 +143,9 @@ class FixedRun(ContinuousRun):
         if self._rules_follow_time and self._rules_seen_to < self._moment():
             after = self._rules_seen_to + 4 * margin(self._rules_seen_to)
             pairs = zip(self._rules, self._rule_holds, strict=True)
-            self._rule_holds = [held and self._holds(rule, after) for rule, held in pairs]
+            self._rule_holds = [
+                held & self._holds(rule, after) if anywhere(held) else held for rule, held in pairs
+            ]
         # A rule that fell due between two grid times is held back, as an action is.
         while (due := self._rule_times.after(self._rules_seen_to)) < self._grid.just_before(
             self._index
@@ -183,13 +169,13 @@ class FixedRun(ContinuousRun):
 
     def _integrate(self, stop: float, times: Array, states: Array, fired: Array) -> int:
         grid, record, size = self._grid, self._record[0], self._size
-        self._arrays.gates["holds"] = self._rule_holds
+        self._arrays.gates["holds"] = np.ravel(self._rule_holds)
         cost = 20 + len(self._arrays.code) + 4 * len(self._arrays.moves)
         record["target"] = grid.position(stop)
-        record["last_index"] = self._index + min(
-            1 + _INSTRUCTIONS_BETWEEN_PAUSES // cost, TRACE_BATCH
-        )
         self._arrays = self._tracing(self._arrays)
+        record["last_index"] = self._index + min(
+            1 + _INSTRUCTIONS_BETWEEN_PAUSES // cost, len(self._arrays.trace) or TRACE_BATCH
+        )
         reports = np.empty((len(times), size + fired.shape[1]))
         positions = (times - grid.start) / grid.step
         status = Status(march(self._arrays, self._record, self._work, positions, reports))
@@ -213,12 +199,12 @@ class FixedRun(ContinuousRun):
 
     def _restart(self, *, new_constants: bool) -> None:
         if new_constants:
-            self._rule_times = Breakpoints(self.model, self.constants, of_rates=False)
+            self._rule_times = Breakpoints(self.model, self._local_constants(), of_rates=False)
             self._arrays = self._arrays._replace(registers=self._registers())
         self._aim()
 
     def _fail_on_negative(self, compartment: int) -> None:
-        stock = self.model.network.compartments[compartment].stock.name
+        stock = self._blame_stock(compartment)
         before, after = self._work[[NOW, AHEAD], compartment]
         problem = (
             f"{stock} turned negative: one step of {self._grid.step:g} took it "

@@ -1,13 +1,15 @@
 """Driving the compiled adaptive loop, and helping it when it crawls."""
 
 import math
+import sys
 
 import numpy as np
+from numpy.typing import NDArray
 
-from aggregate.equations import equations_of, starting_state
+from aggregate.equations import Equations, Form, equations_of, starting_state
 from aggregate.kernels.adaptive import integrate
 from aggregate.kernels.layout import STATE, WORK_ROWS, Arrays, Clock, Status
-from aggregate.sparsity import sparsity_of
+from aggregate.sparsity import Sparsity, sparsity_of
 from ecosystem.evaluation import Scope
 from ecosystem.kernels.evaluate import Floats, Records
 from ecosystem.kernels.records import copied
@@ -42,7 +44,7 @@ class Integrator:
 
     def __init__(self, model: Ecosystem, clock: Records, registers: Floats, span: float) -> None:
         self._model, self._span = model, span
-        self._equations = equations_of(model.structure, "continuous")
+        self._equations = self._equations_in("continuous")
         self.arrays = self._equations.arrays(registers)
         size = len(self.arrays.compartments)
         width = size + len(self.arrays.channels)
@@ -104,17 +106,31 @@ class Integrator:
 
         Rates rise with the stocks, so an explosion can stall a run long before any overflow.
         """
-        model, peaks = self._model, self.arrays.compartments["peak"]
-        starts = np.abs(starting_state(model.network, model.start, model.scale))
-        huge = peaks > _RUNAWAY * starts.max(initial=model.scale)
+        peaks = self.arrays.compartments["peak"]
+        huge = peaks > _RUNAWAY * self._largest_start()
         running = peaks * (huge & (peaks > _STILL_GROWING * self._peaks_before_crawl))
         return int(running.argmax()) if running.any() else None
+
+    def _equations_in(self, form: Form) -> Equations:
+        return equations_of(self._model.structure, form)
+
+    def _largest_start(self) -> float:
+        model = self._model
+        return np.abs(starting_state(model.network, model.start, model.scale)).max(
+            initial=model.scale
+        )
+
+    def _sparsity(self, drained: NDArray[np.bool_]) -> Sparsity | None:
+        """The Jacobian's layout, or None if it is too large and the steps must stay explicit."""
+        return sparsity_of(self._model.structure, tuple(np.flatnonzero(drained).tolist()))
 
     def _lay_out_jacobian(self) -> None:
         drained = self.arrays.compartments["emptied"]
         if len(self._sparse.rows):
             drained = drained | self._sparse.allows_drained
-        sparsity = sparsity_of(self._model.structure, tuple(np.flatnonzero(drained).tolist()))
+        if (sparsity := self._sparsity(drained)) is None:
+            self.clock["implicit"], self.clock["patience"] = False, sys.maxsize
+            return
         self._sparse = sparse = sparsity.arrays()
         algebra = sparsity.operations / 2 + 7 * len(sparse.columns) + 3 * len(sparse.terms)
         derivatives = len(sparse.colour_ends) + 8 + algebra / _derivative_cost(self.arrays)
@@ -132,7 +148,7 @@ class Integrator:
         level = min(self._hopeless_reviews // 10, len(_RAMP_WIDTHS) - 1)
         if self._equations.has_thresholds and _RAMP_WIDTHS[level] > self.ramp_width:
             self.ramp_width = _RAMP_WIDTHS[level]
-            self._equations = equations_of(self._model.structure, "smoothed")
+            self._equations = self._equations_in("smoothed")
             registers = self._equations.registers(scope, self._model.scale, self.ramp_width)
             smoothed = self._equations.arrays(registers)
             old = self.arrays
@@ -142,9 +158,16 @@ class Integrator:
             )
 
 
-def starting_clock(model: Ecosystem, span: float, tolerance: float, *, ledger: bool) -> Records:
-    """A clock for `Integrator` to copy."""
-    arrays = equations_of(model.structure, "continuous").template
+def starting_clock(
+    model: Ecosystem,
+    span: float,
+    tolerance: float,
+    *,
+    ledger: bool,
+    equations: Equations | None = None,
+) -> Records:
+    """A clock for `Integrator` to copy. The equations are by default those of one patch."""
+    arrays = (equations or equations_of(model.structure, "continuous")).template
     size, channels = len(arrays.compartments), len(arrays.channels)
     clock = Clock.zeros(1)
     clock["time"], clock["step"] = model.settings.start, span / 1000

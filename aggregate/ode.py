@@ -28,30 +28,26 @@ class OdeRun(ContinuousRun):
     """The equations, solved to a relative `tolerance` in each step."""
 
     engine = "ode"
+    _integrator_class = Integrator
 
     def __init__(
         self, model: Ecosystem, *, seed: int = 0, replicate: int = 0, tolerance: float = TOLERANCE
     ) -> None:
         super().__init__(model, seed=seed, replicate=replicate)
         span = (model.until - self.time) or 1.0
-        equations = equations_of(model.structure, "continuous")
-        registers = equations.registers(model.scope(self.constants), model.scale)
-        clock = starting_clock(model, span, tolerance, ledger=True)
-        self._integrator = Integrator(model, clock, registers, span)
-        self._integrator.state[: self._size] = starting_state(
-            model.network, model.start, model.scale
-        )
+        equations = self._equations_in("continuous")
+        registers = equations.registers(self._scope_of_constants(), model.scale)
+        clock = starting_clock(model, span, tolerance, ledger=True, equations=equations)
+        self._integrator = self._integrator_class(model, clock, registers, span)
+        self._integrator.state[: self._size] = self._starting_state()
         self._since = self.time
 
-    def state(self) -> Array:
-        return self._integrator.state[: self._size].copy()
-
-    def fired(self) -> Array:
-        return self._integrator.state[self._size :].copy()
+    def _present(self) -> Array:
+        return self._integrator.state
 
     def _integrate(self, stop: float, times: Array, states: Array, fired: Array) -> int:
         integrator, size = self._integrator, self._size
-        integrator.arrays.gates["holds"] = self._rule_holds
+        integrator.arrays.gates["holds"] = np.ravel(self._rule_holds)
         reports = np.empty((len(times), size + fired.shape[1]))
         self._stretch_to(stop)
         integrator.arrays = self._tracing(integrator.arrays)
@@ -60,7 +56,7 @@ class OdeRun(ContinuousRun):
         states[:rows], fired[:rows] = reports[:rows, :size], reports[:rows, size:]
         self._keep_trace(integrator.arrays.trace[: integrator.clock["trace_rows"]])
         if status in (Status.PAUSED, Status.RULE_DUE):
-            status = integrator.review(status, self.model.scope(self.constants))
+            status = integrator.review(status, self._scope_of_constants())
         if status == Status.STALLED:
             self._fail_on_stall()
         self._report_failure(status, integrator.arrays, int(integrator.clock["culprit"]))
@@ -78,12 +74,12 @@ class OdeRun(ContinuousRun):
     def _restart(self, *, new_constants: bool) -> None:
         self._since = self.time
         if new_constants:
-            self._integrator.use_constants(self.model.scope(self.constants))
+            self._integrator.use_constants(self._scope_of_constants())
 
     def _fail_on_stall(self) -> None:
-        network, hardest = self.model.network, int(self._integrator.clock["hardest"])
+        hardest = int(self._integrator.clock["hardest"])
         if (runaway := self._integrator.runaway()) is not None:
-            stock = network.compartments[runaway].stock.name
+            stock = self._blame_stock(runaway)
             problem = (
                 f"{stock} exploded: it had reached {self.counts()[stock]:.3g} and was still "
                 "growing when the equations became too fast to follow"
@@ -91,10 +87,10 @@ class OdeRun(ContinuousRun):
             self._fail("explosion", stock, problem, advice=self._explosion_advice())
             return
         if hardest < self._size:
-            subject = network.compartments[hardest].stock.name
+            subject = self._blame_stock(hardest)
             what = f"{subject} (now {self.counts()[subject]:.6g})"
         else:
-            subject = network.channels[hardest - self._size].flow.name
+            subject = self._blame_channel(hardest - self._size).flow.name
             what = f'"{subject}"'
         problem = f"the equations stalled: {what} changes too fast or too often to follow"
         advice = (

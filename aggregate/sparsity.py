@@ -35,17 +35,25 @@ def sparsity_of(structure: Structure | None, drained: tuple[int, ...] = ()) -> S
     channels = structure.network.channels if structure else ()
     size = len(structure.network.compartments) if structure else 0
     moves = [(n, index) for n, channel in enumerate(channels) for index, _ in mean_changes(channel)]
-    follows = _followed(structure, moves, drained) if structure else []
-    members = {each: _members(each) for each in set(follows)}
-    colours = _colours(size, list(members.values()))
+    follows = followed(structure, moves, drained) if structure else []
+    members = {each: members_of(each) for each in set(follows)}
+    colours = colours_of(size, list(members.values()))
     counts = np.array([len(members[each]) for each in follows], int)
     slopes = Slope.zeros(counts.sum())
     slopes["channel"] = np.repeat(np.arange(len(channels)), counts)
     slopes["compartment"] = np.concatenate([np.zeros(0), *(members[each] for each in follows)])
-    by_colour = np.argsort(colours[slopes["compartment"]], kind="stable")
     rows, columns = _rows(size, [(index, follows[number]) for number, index in moves])
+    return laid_out(slopes, np.array(moves, int).reshape(-1, 2), colours, rows, columns, drained)
+
+
+def laid_out(
+    slopes: Any, moves: Any, colours: Any, rows: Any, columns: Any, drained: Any
+) -> Sparsity:
+    """The layout, given slopes in order of their channels, and rows of a channel and a stock."""
+    size, (movers, moved) = len(rows), moves.T
+    counts = np.bincount(slopes["channel"], minlength=movers.max(initial=0) + 1)
+    by_colour = np.argsort(colours[slopes["compartment"]], kind="stable")
     # A term for each move with each slope of its channel.
-    movers, moved = np.array(moves, int).reshape(-1, 2).T
     lengths = counts[movers]
     terms = Term.zeros(lengths.sum())
     terms["move"] = np.repeat(np.arange(len(moves)), lengths)
@@ -72,7 +80,7 @@ def sparsity_of(structure: Structure | None, drained: tuple[int, ...] = ()) -> S
     return Sparsity(template, int(((rows["last"] - rows["diagonal"]).astype(int) ** 2).sum()))
 
 
-def _followed(
+def followed(
     structure: Structure, moves: list[tuple[int, int]], drained: tuple[int, ...]
 ) -> list[int]:
     """The compartments that each channel's flow follows."""
@@ -96,12 +104,12 @@ def _followed(
             return follows
 
 
-def _members(bits: int) -> Any:
+def members_of(bits: int) -> Any:
     packed = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), np.uint8)
     return np.flatnonzero(np.unpackbits(packed, bitorder="little"))
 
 
-def _colours(size: int, together: list[Any]) -> Any:
+def colours_of(size: int, together: list[Any]) -> Any:
     """For each compartment, the first colour that none has that some flow follows with it."""
     sets_of: list[list[int]] = [[] for _ in range(size)]
     for number, indices in enumerate(together):
@@ -124,7 +132,7 @@ def _rows(size: int, moved: list[tuple[int, int]]) -> tuple[Any, Any]:
         linked[index] |= follows
         movers[follows] = movers.get(follows, 0) | 1 << index
     for follows, indices in movers.items():
-        for index in _members(follows).tolist():
+        for index in members_of(follows).tolist():
             linked[index] |= indices
     heap = sorted((bits.bit_count(), index) for index, bits in enumerate(linked))
     later: dict[int, Any] = {}  # of each that is eliminated: itself and those still linked to it
@@ -132,12 +140,17 @@ def _rows(size: int, moved: list[tuple[int, int]]) -> tuple[Any, Any]:
         degree, index = heapq.heappop(heap)
         if index in later or degree != linked[index].bit_count():
             continue
-        later[index] = _members(linked[index])
+        later[index] = members_of(linked[index])
         for other in later[index].tolist():
             if other != index:
                 linked[other] = (linked[other] | linked[index]) ^ 1 << index
                 heapq.heappush(heap, (linked[other].bit_count(), other))
-    order = np.argsort(list(later))
+    return filled_in(later)
+
+
+def filled_in(later: dict[int, Any]) -> tuple[Any, Any]:
+    """The rows and columns, given each compartment in turn with those linked to it as it goes."""
+    size, order = len(later), np.argsort(list(later))
     ones = np.repeat(np.arange(size), [len(each) for each in later.values()])
     others = order[np.concatenate([np.zeros(0, int), *later.values()])]
     entries = np.union1d(ones * size + others, others * size + ones)

@@ -19,7 +19,7 @@ import numpy as np
 
 from ecosystem.evaluation import Definitions
 from ecosystem.expressions import COMPARISONS, TIME, Call, Expr, Name, Number
-from ecosystem.functions import PRIMITIVES, in_primitives
+from ecosystem.functions import PRIMITIVES, Value, in_primitives
 from ecosystem.model import Ecosystem
 from ecosystem.moments import margin, rounded
 from ecosystem.namespace import STEP
@@ -37,32 +37,47 @@ class _Line(NamedTuple):
 
 
 class Breakpoints:
-    """The breakpoints of a model while its parameters and environment hold some values."""
+    """The breakpoints of a model while its parameters and environment hold some values.
+
+    In a landscape a value may be an array, and the breakpoints are those of all the patches.
+    """
 
     def __init__(
-        self, model: Ecosystem, constants: Mapping[str, float], *, of_rates: bool = True
+        self, model: Ecosystem, constants: Mapping[str, Value], *, of_rates: bool = True
     ) -> None:
-        self._switches = switches_of(model.structure, of_rates)
-        self._scope = model.scope(constants)
+        scope = model.by_patch.scope(constants) if model.landscape else model.scope(constants)
+        self._switches = [
+            (switch, values)
+            for switch in switches_of(model.structure, of_rates)
+            for values in _distinct([scope.value(tree) for tree in switch.steady])
+        ]
         self._now = math.inf
-        self._due: list[tuple[float, int, Switch]] = []  # a heap, of each one's next breakpoint
+        self._due: list[tuple[float, int]] = []  # a heap, of each one's next breakpoint
 
     def after(self, time: float) -> float:
         """The first breakpoint that is later than `time` by more than rounding, or infinity."""
         time += margin(time)
         if time < self._now:
-            self._due = [(-math.inf, *each) for each in enumerate(self._switches)]
+            self._due = [(-math.inf, number) for number in range(len(self._switches))]
         self._now = time
         while self._due and self._due[0][0] <= time:
-            _, number, switch = self._due[0]
-            values = tuple([self._scope.number(tree) for tree in switch.steady])
-            heapq.heapreplace(self._due, (_next_turn(switch, values, time), number, switch))
+            _, number = self._due[0]
+            heapq.heapreplace(self._due, (_next_turn(*self._switches[number], time), number))
         return self._due[0][0] if self._due else math.inf
 
     def cause_after(self, time: float) -> Expr:
         """The rate or condition that has the first breakpoint after `time`."""
         self.after(time)
-        return self._due[0][2].root
+        return self._switches[self._due[0][1]][0].root
+
+
+def _distinct(values: list[Value]) -> list[tuple[float, ...]]:
+    """The different sets of some values that the patches have."""
+    if not any(isinstance(each, np.ndarray) for each in values):
+        return [tuple(map(float, values))]
+    rows = np.column_stack(np.broadcast_arrays(*values))
+    rows = rows[:1] if (rows == rows[0]).all() else np.unique(rows, axis=0)
+    return list(map(tuple, rows.tolist()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +181,9 @@ def switches_of(structure: Structure, of_rates: bool) -> list[Switch]:
     roots = [action.gate for action in structure.actions if action.waits_on_gate and action.gate]
     for channel in structure.network.channels if of_rates else ():
         roots += filter(None, [channel.rate, channel.individual_rate])
+    for route in structure.landscape.routes if structure.landscape and of_rates else ():
+        if route.action is None and route.dispersal.settlement:
+            roots.append(route.dispersal.settlement)
     definitions = structure.definitions
     constants = {STEP, *structure.spec.parameters, *(each.name for each in structure.variations)}
     constants |= structure.names.by_patch.keys()

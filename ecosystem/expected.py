@@ -1,4 +1,8 @@
-"""What an action does in the equations, which take the expected value of every chance."""
+"""What an action does in the equations, which take the expected value of every chance.
+
+A state has an entry for each compartment. In a landscape that entry is a row of patches, and the
+scale and each number that the scope gives are such rows too.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -7,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecosystem.evaluation import Scope
+from ecosystem.functions import Value, anywhere, where
 from ecosystem.ledger import Array
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Action, Effect
@@ -25,31 +30,37 @@ class Expected(NamedTuple):
 
     transition: Transition
     branch: Branch
-    candidates: float
-    chance: float
-    number: float
-    female_share: float
+    candidates: Value
+    chance: Value
+    number: Value
+    female_share: Value
 
-    def changes(self) -> Iterator[tuple[int, float]]:
+    def changes(self) -> Iterator[tuple[int, Value]]:
         """Each compartment that it changes, and by how much."""
         animals, gain = self.candidates * self.chance, self.branch.gain
-        if not self.chance > 0 or (gain and gain.compartment == gain.origin):
+        happens = animals > 0
+        if not anywhere(self.chance > 0) or (gain and gain.compartment == gain.origin):
             return
         if not self.transition.is_birth:
-            yield self.transition.source, -animals
+            yield self.transition.source, where(happens, -animals, 0.0)
         if gain:
-            yield gain.compartment, animals * self.number * self.female_share
+            yield gain.compartment, where(happens, animals * self.number * self.female_share, 0.0)
         if gain and gain.males is not None:
-            yield gain.males, animals * self.number * (1 - self.female_share)
+            yield gain.males, where(happens, animals * self.number * (1 - self.female_share), 0.0)
 
 
-def expected_fates(model: Ecosystem, action: Action, state: Array, scope: Scope) -> list[Expected]:
+def expected_fates(
+    model: Ecosystem, action: Action, state: Array, scope: Scope, scale: Value = None
+) -> list[Expected]:
     """The branches of an action, for the compartments that have any animals."""
-    transitions = [each for each in model.network.transitions[action.name] if state[each.source]]
+    transitions = [
+        each for each in model.network.transitions[action.name] if anywhere(state[each.source])
+    ]
     number = cache(scope.number)  # most compartments of a group have the same chance
     present, mated = sum(state[each.source] for each in transitions), 1.0
-    if action.mated and present > 0:
-        mated = min(scope.number(action.mated) * model.scale / present, 1.0)
+    if action.mated and anywhere(present > 0):
+        mates = scope.number(action.mated) * (model.scale if scale is None else scale)
+        mated = np.minimum(mates / where(present > 0, present, 1.0), 1.0)
     return [
         Expected(
             transition,
@@ -66,34 +77,35 @@ def expected_fates(model: Ecosystem, action: Action, state: Array, scope: Scope)
 
 def fate_changes(expected: list[Expected], state: Array) -> Array:
     """The change in each compartment. Rounding leaves no trace in one that all animals leave."""
-    gains, losses = np.zeros((2, len(state)))
+    gains, losses = np.zeros((2, *state.shape))
     for each in expected:
         for compartment, change in each.changes():
-            (gains if change > 0 else losses)[compartment] += change
+            (gains if anywhere(change > 0) else losses)[compartment] += change
     return gains + np.where(-losses > state * (1 - 1e-15), -np.maximum(state, 0), losses)
 
 
 def effect_changes(
-    model: Ecosystem, effect: Effect, amount: float, state: Array, scope: Scope
+    model: Ecosystem, effect: Effect, amount: Value, state: Array, scope: Scope, scale: Value = None
 ) -> Array:
     """The change in each compartment. Newcomers have the sex ratio; those who go, a fair sample."""
-    network, changes = model.network, np.zeros(len(state))
+    network, changes = model.network, np.zeros(state.shape)
     members = network.members[effect.target]
-    present, size = state[members].sum(), amount * model.scale
+    present, size = state[members].sum(axis=0), amount * (model.scale if scale is None else scale)
     change = {"add": size, "remove": -size, "set": size - present, "cull": -present * amount}[
         effect.kind
     ]
     if len(members) == 1:
         is_signed = network.compartments[members[0]].stock.can_be_negative
-        changes[members] = change if is_signed else max(change, -present)
-    elif change < 0:
-        changes[members] = state[members] * (
-            change / present if present > -change * (1 + 1e-15) else -1
-        )
-    elif change > 0:
-        gain = network.entrances[effect.target]
+        changes[members] = change if is_signed else np.maximum(change, -present)
+        return changes
+    if anywhere(falls := change < 0):
+        some_stay = falls & (present > -change * (1 + 1e-15))
+        share = where(some_stay, change / where(some_stay, present, 1.0), -1)
+        changes[members] = state[members] * where(falls, share, 0.0)
+    if anywhere(change > 0):
+        gain, added = network.entrances[effect.target], np.maximum(change, 0.0)
         females = scope.number(gain.female_share)
-        changes[gain.compartment] = change * females
+        changes[gain.compartment] += added * females
         if gain.males is not None:
-            changes[gain.males] = change * (1 - females)
+            changes[gain.males] += added * (1 - females)
     return changes

@@ -31,6 +31,18 @@ class Curve:
         return np.where(np.isnan(at), np.nan, np.take(self.y, step))[()]
 
 
+def anywhere(condition: Value) -> bool:
+    """As `np.any`, but quick for a single number."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
+
+
+def where(condition: Value, then: Value, otherwise: Value) -> Value:
+    """As `np.where`, but quick for a single condition."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, then, otherwise)
+    return then if condition else otherwise
+
+
 def _comparison(test: np.ufunc) -> Callable[[Value, Value], Value]:
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))[()]
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from ecosystem.evaluation import Scope
 from ecosystem.expressions import COMPARISONS, Call, Expr, Number
-from ecosystem.functions import Value
+from ecosystem.functions import Value, where
+from ecosystem.landscapes.patches import Indices
 from ecosystem.model import Ecosystem
 from ecosystem.moments import margin
 
@@ -42,12 +43,13 @@ class InstantScope(Scope):
             return super()._value(tree)
         first, *others = map(self._value, tree.arguments)
         if tree.function in COMPARISONS:
-            arguments: list[Value] = [_difference(first - others[0]), 0.0]
+            arguments: list[Value] = [_difference(first - others[0], self._known["time"]), 0.0]
         else:
-            first = np.array(np.broadcast_to(first, 3), dtype=float)
-            jump = self._nearest_jump(tree.function, first[0], *others)
-            if _meets_zero(first - jump):
-                first[0] = 0.0 if tree.function == "mod" else jump
+            first = np.array(np.broadcast_arrays(first, self._known["time"], *others)[0], float)
+            periods = [np.broadcast_to(each, first.shape)[0] for each in others]
+            jump = self._nearest_jump(tree.function, first[0], *periods)
+            on_jump = 0.0 if tree.function == "mod" else jump
+            first[0] = where(_meets_zero(first - jump), on_jump, first[0])
             arguments = [first, *others]
         return super()._value(Call(tree.function, tuple([Number(each) for each in arguments])))
 
@@ -59,23 +61,42 @@ class InstantScope(Scope):
         leaves = self._definitions.leaves(tree)
         return "time" in leaves and leaves.isdisjoint(self._stocks)
 
-    def _nearest_jump(self, function: str, at: float, period: Value = 1.0) -> float:
+    def _nearest_jump(self, function: str, at: Value, period: Value = 1.0) -> Value:
         if curve := self._definitions.curves.get(function):
-            return min(curve.x, key=lambda x: abs(x - at))
+            return np.take(curve.x, np.abs(np.subtract.outer(at, curve.x)).argmin(axis=-1))
         if function == "round":
-            return float(np.floor(at) + 0.5)
-        period = np.ravel(period)[0]
-        return float(np.round(at / period) * period)
+            return np.floor(at) + 0.5
+        return np.round(at / period) * period
 
 
-def _difference(readings: Value) -> float:
+class PatchInstantScope(InstantScope):
+    """The same in a landscape. It is given a value for every patch, and `number` gives some."""
+
+    def __init__(
+        self,
+        model: Ecosystem,
+        constants: Mapping[str, Value],
+        densities: Mapping[str, Value],
+        time: float,
+        patches: Indices | slice = slice(None),
+    ) -> None:
+        super().__init__(model, constants, densities, time)
+        self._known["time"], self._start = self._known["time"][:, None], model.by_patch.start
+        self._shape, self._patches = (3, len(model.patches)), patches
+
+    def number(self, tree: Expr) -> Value:
+        return np.broadcast_to(self.value(tree), self._shape)[0, self._patches]
+
+
+def _difference(readings: Value, times: Value) -> Value:
     """One side of a comparison less the other, from its readings at an instant and just after."""
-    now, soon, later = np.broadcast_to(readings, 3)
-    if abs(now - (2 * soon - later)) > abs(later - soon):  # it jumps as the instant ends
-        return float(now)
-    return 0.0 if _meets_zero(readings) else float(soon)
+    if np.ndim(readings) != np.ndim(times) or len(readings) != len(times):
+        readings = readings + np.zeros_like(times)
+    now, soon, later = readings
+    jumps_as_it_ends = abs(now - (2 * soon - later)) > abs(later - soon)
+    return where(jumps_as_it_ends, now, where(_meets_zero(readings), 0.0, soon))
 
 
-def _meets_zero(readings: Value) -> bool:
-    now, soon, later = np.broadcast_to(readings, 3)
-    return bool(now == 0 or abs(2 * soon - later) < abs(later - soon) / 2)
+def _meets_zero(readings: Value) -> Value:
+    now, soon, later = readings
+    return (now == 0) | (abs(2 * soon - later) < abs(later - soon) / 2)

@@ -15,8 +15,10 @@ from ecosystem.breakpoints import Breakpoints
 from ecosystem.evaluation import Scope
 from ecosystem.expected import effect_changes, expected_fates, fate_changes
 from ecosystem.following import Follower, Watch
+from ecosystem.functions import Value, anywhere
 from ecosystem.instants import InstantScope
 from ecosystem.kernels.precision import MOST_RULES_AT_ONCE
+from ecosystem.ledger import ActionChanges
 from ecosystem.model import Ecosystem
 from ecosystem.moments import margin
 from ecosystem.parts import Action, Effect
@@ -36,11 +38,11 @@ class PlainRun(Run):
 
     def __init__(self, model: Ecosystem, *, seed: int = 0, replicate: int = 0) -> None:
         super().__init__(model, seed=seed, replicate=replicate)
-        self._timeline = Timeline(model, seed, replicate)
-        self._breakpoints = Breakpoints(model, self.constants)
+        self._timeline = self._start_timeline()
+        self._breakpoints = Breakpoints(model, self._local_constants())
         self.horizon = self._breakpoints.after(self.time)
         self._rules = [action for action in model.structure.actions if action.waits_on_gate]
-        self._rule_holds = [False] * len(self._rules)
+        self._rule_holds: list[Value] = [False] * len(self._rules)
         leaves = model.structure.definitions.leaves
         self._rules_follow_time = any(r.gate and "time" in leaves(r.gate) for r in self._rules)
         self._left_instant = -math.inf
@@ -96,35 +98,60 @@ class PlainRun(Run):
             self._pass_on_trace()
             due = np.searchsorted(times, self.time, side="right") - report.rows
             if due > 0:
-                report.states[report.rows : report.rows + due] = self.state()
-                if totals:
-                    report.fired[report.rows : report.rows + due] = self.fired()
-                report.accept(int(due), self.constants, self._action_changes)
+                self._report_present(report, int(due))
             if report.rows == len(times):
                 break
             self._leave_instant()
             self._pass_on_trace()
-            stop = min(times[-1], self._timeline.next_time, self.horizon)
+            stop = min(times[-1], self._next_due(), self.horizon)
             if not self.failure:
                 rows = slice(report.rows, np.searchsorted(times, stop))
                 passed = self._integrate(stop, times[rows], report.states[rows], report.fired[rows])
-                report.accept(passed, self.constants, self._action_changes)
+                report.accept(passed, self.constants, self._moved_by_actions())
                 self._pass_on_trace()
                 if heartbeat:
                     heartbeat(self.time)
         return report.trajectory(self.failure)
 
+    def _report_present(self, report: Report, count: int) -> None:
+        rows = slice(report.rows, report.rows + count)
+        report.states[rows] = self.state()
+        if report.fired.shape[1]:
+            report.fired[rows] = self.fired()
+        report.accept(count, self.constants, self._moved_by_actions())
+
+    def _moved_by_actions(self) -> ActionChanges:
+        """What the running totals count."""
+        return self._action_changes
+
+    def _local_constants(self) -> Mapping[str, Value]:
+        """The constants as rates read them, which in a landscape is patch by patch."""
+        return self.constants
+
+    def _start_timeline(self) -> Timeline:
+        return Timeline(self.model, self.seed, self.replicate)
+
+    def _next_due(self) -> float:
+        """When the next thing on the timeline takes effect."""
+        return self._timeline.next_time
+
     def _settle(self) -> None:
         """Apply whatever is due at this moment."""
         if self.time >= self.horizon:
             self._resume({})
-        while self._timeline.next_time <= self.time and not self.failure:
-            action, drawn = self._timeline.take()
-            if action is None:
-                self._resume(drawn)
-            elif action.gate is None or self._holds(action, self._moment()):
-                self.apply(action, drawn)
+        while self._next_due() <= self.time and not self.failure:
+            self._apply_next()
         self._apply_rules(self._moment())
+
+    def _apply_next(self) -> None:
+        action, drawn = self._timeline.take()
+        if action is None:
+            self._resume(drawn)
+        elif action.gate is None or self._holds(action, self._moment()):
+            self.apply(action, drawn)
+
+    def _apply_rule(self, rule: Action, turned_true: Value) -> None:
+        self.apply(rule)
 
     def _leave_instant(self) -> None:
         """Once a moment has been reported, apply what holds just after it, such as `time > 5`."""
@@ -141,13 +168,12 @@ class PlainRun(Run):
         for _ in range(MOST_RULES_AT_ONCE):
             before = self._rule_holds
             self._rule_holds = [self._holds(rule, moment) for rule in self._rules]
-            due = [
-                r for r, a, b in zip(self._rules, before, self._rule_holds, strict=True) if b > a
-            ]
+            turns = zip(self._rules, before, self._rule_holds, strict=True)
+            due = [(rule, now > then) for rule, then, now in turns if anywhere(now > then)]
             if self.failure or not due:
                 return
-            for rule in due:
-                self.apply(rule)
+            for rule, turned_true in due:
+                self._apply_rule(rule, turned_true)
         self._fail_on_endless(rule)
 
     def _pass_on_trace(self) -> None:
@@ -155,7 +181,7 @@ class PlainRun(Run):
             self._follower.add(np.concatenate([*self._trace, self._trace_row()]), self.constants)
             self._trace.clear()
 
-    def _holds(self, action: Action, moment: float) -> bool:
+    def _holds(self, action: Action, moment: float) -> Value:
         assert action.gate is not None
         scope = InstantScope(self.model, self.constants, self._densities(), moment)
         value = scope.number(action.gate)
@@ -166,7 +192,7 @@ class PlainRun(Run):
     def _resume(self, new_constants: Mapping[str, float]) -> None:
         if new_constants:
             self.constants |= new_constants
-            self._breakpoints = Breakpoints(self.model, self.constants)
+            self._breakpoints = Breakpoints(self.model, self._local_constants())
         self.horizon = self._breakpoints.after(self.time)
         self._restart(new_constants=bool(new_constants))
         if new_constants:
@@ -194,6 +220,10 @@ class PlainRun(Run):
             fate = each.branch.fate
             for index, change in each.changes() if fate.kind != "ageing" else ():
                 self._action_changes[fate.name, fate.kind, parts[index].stock.name] += change
+        self._check_population()
+
+    def _check_population(self) -> None:
+        parts = self.model.network.compartments
         limit = self.model.settings.max_population or LARGEST_AMOUNT
         if not sum(self.state()[[not part.stock.continuous for part in parts]]) <= limit:
             self._fail_on_explosion(limit)

@@ -89,9 +89,14 @@ def grid_of(model: Ecosystem, cause: Action | Weather) -> tuple[float, float, in
     if isinstance(cause, Weather):
         return start, cause.every, 0
     assert cause.at
-    first = model.start.number(cause.at)
-    first = first if first in (start, model.until) else rounded(first)
     every = model.start.number(cause.every) if cause.every else math.inf
+    return grid_from(model, model.start.number(cause.at), every)
+
+
+def grid_from(model: Ecosystem, first: float, every: float) -> tuple[float, float, int]:
+    """As `grid_of`, given the values of `at` and `every`."""
+    start = model.settings.start
+    first = first if first in (start, model.until) else rounded(first)
     if every == math.inf:
         return first, every, int(first < start)
     return first, every, max(math.ceil((start - first) / every - 1e-9), 0)
