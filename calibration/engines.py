@@ -5,6 +5,7 @@ This is the lowest package that may see both the individuals and the equations.
 
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields
 from numbers import Integral
 from pkgutil import resolve_name
 from typing import Any, TypeVar
@@ -15,11 +16,16 @@ from ecosystem.engine_list import ENGINES
 from ecosystem.ensemble import Heartbeat, Progress, batches, in_parallel, worker_count
 from ecosystem.errors import InputError, noting_errors, suggest
 from ecosystem.following import Watch
+from ecosystem.landscapes.occupancy import Presence
+from ecosystem.landscapes.run import LandscapeRun, counted_columns
 from ecosystem.model import Ecosystem
 from ecosystem.run import Run
 from ecosystem.trajectory import Ending, Trajectories, Trajectory, check_totals, checked_times
 
 Kept = TypeVar("Kept")
+
+# Of the values that a landscape's runs report by patch.
+_MOST_IN_A_BATCH, _MOST_IN_HAND = 1_000_000, 10_000_000
 
 
 def engine_class(engine: str) -> type[Run]:
@@ -107,6 +113,7 @@ def run_in_turn(
     begin: Callable[[int], Run] | None = None,
     advance: Callable[[Run, Callable[[float], None]], Trajectory] | None = None,
     errors: dict[int, str] | None = None,
+    by_patch: bool = False,
 ) -> Iterator[tuple[Run, Trajectory]]:
     """Run replicates one after another in this thread, and yield each run with what it reported.
 
@@ -123,6 +130,7 @@ def run_in_turn(
         advance: Takes a run to its end, where it must be watched on the way. It calls its second
             argument with the time, as `Run.advance` calls its heartbeat.
         errors: If given, a replicate that raises an error is noted here, and the rest go on.
+        by_patch: Whether a landscape's runs report the counts of every patch.
     """
     start_run, start = class_of(model), model.settings.start
 
@@ -134,6 +142,8 @@ def run_in_turn(
         with noting_errors(number, errors):
             run = begin(number) if begin else start_run(changed, seed=seed, replicate=number)
             start = run.time
+            if by_patch and isinstance(run, LandscapeRun):
+                run.reports_patches = True
             if watches:
                 run.follow(watches)
             if advance:
@@ -171,6 +181,7 @@ def run_together(
     values: Mapping[int, Mapping[str, float]] | None = None,
     heartbeat: Heartbeat = lambda _: None,
     errors: dict[int, str] | None = None,
+    by_patch: bool = False,
 ) -> Trajectories:
     """What the runs of `run_in_turn` would give, as arrays, and as quickly as their engine can.
 
@@ -191,11 +202,31 @@ def run_together(
         replicates,
         values=values,
         errors=errors,
+        by_patch=by_patch,
         heartbeat=lambda share: heartbeat((len(ends) + share) / len(replicates)),
         **how,
     ):
         ends.append(run.ending(trajectory, followed=bool(watches)))
     return Trajectories.of(ends, times, len(model.columns), totals, len(watches))
+
+
+def largest_batch(model: Ecosystem, reports_by_patch: int = 0) -> int:
+    """How many replicates may be run in one go, each with so many reports of every patch."""
+    fitting = _MOST_IN_A_BATCH // _values_by_patch(model, reports_by_patch)
+    return min(class_of(model).largest_batch(model), max(fitting, 1))
+
+
+def workers_that_fit(model: Ecosystem, workers: int | None, reports_by_patch: int) -> int:
+    """Those asked for, or fewer if their runs would hold too many values by patch between them."""
+    fitting = _MOST_IN_HAND // _values_by_patch(model, reports_by_patch)
+    return min(worker_count(workers), max(fitting, 1))
+
+
+def _values_by_patch(model: Ecosystem, reports: int) -> int:
+    if not model.landscape:
+        return 1
+    history = len(fields(Presence)) * len(model.structure.species)
+    return max(len(model.patches) * (history + reports * len(counted_columns(model))), 1)
 
 
 def run_in_batches(
@@ -225,10 +256,10 @@ def run_in_batches(
         if progress:
             progress(sum(list(done.values())))
 
-    sizes = class_of(model).largest_batch(model), class_of(model).lanes
-    return in_parallel(
-        run, batches(replicates, worker_count(workers), *sizes), workers=workers, progress=report
-    )
+    reports = len(how["times"]) if how.get("by_patch") else 0
+    workers = workers_that_fit(model, workers, reports)
+    sizes = largest_batch(model, reports), class_of(model).lanes
+    return in_parallel(run, batches(replicates, workers, *sizes), workers=workers, progress=report)
 
 
 def run_replicates(

@@ -80,6 +80,7 @@ class Trajectories:
         outcomes: The number of each watch that was followed.
         failures: By the number of the replicate.
         changes: The ledger, with a column for each of `lines`. NaN where a run has no such line.
+        patches: In a landscape, what each reported by patch.
     """
 
     replicates: list[int]
@@ -91,6 +92,7 @@ class Trajectories:
     failures: Mapping[int, Failure]
     lines: list[Line]
     changes: Array
+    patches: Sequence[PatchReport] = ()
 
     @classmethod
     def of(
@@ -119,13 +121,15 @@ class Trajectories:
             },
             lines=lines,
             changes=changes,
+            patches=[end.trajectory.patches for end in ends if end.trajectory.patches],
         )
 
     def one(self, place: int) -> Trajectory:
         """That of the replicate in some row."""
         rows, failure = self.rows[place], self.failures.get(self.replicates[place])
         totals = {name: each[place, :rows] for name, each in self.totals.items()}
-        return Trajectory(self.times[:rows], self.values[place, :rows], totals, failure)
+        patches = self.patches[place] if self.patches else None
+        return Trajectory(self.times[:rows], self.values[place, :rows], totals, failure, patches)
 
 
 class Trace(NamedTuple):

@@ -29,7 +29,7 @@ def set_linear_axis(axes: Axes, values: Array, *, whole: bool) -> None:
     span = (high - low) or 1.0
     axes.set_ylim(low - 0.03 * span, low + 1.08 * span)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
-    axes.yaxis.set_major_formatter(FuncFormatter(_tick_text))
+    axes.yaxis.set_major_formatter(FuncFormatter(tick_text))
 
 
 def set_log_axis(axes: Axes, values: Array, *, whole: bool) -> None:
@@ -51,10 +51,11 @@ def set_log_axis(axes: Axes, values: Array, *, whole: bool) -> None:
         axes.set_ylim(10.0**first / 1.1, max(high * 1.4, 10.0 ** (first + 1)))
     axes.yaxis.set_major_locator(FixedLocator(ticks))
     axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(FuncFormatter(_tick_text))
+    axes.yaxis.set_major_formatter(FuncFormatter(tick_text))
 
 
-def _tick_text(value: float, _: object = None) -> str:
+def tick_text(value: float, _: object = None) -> str:
+    """A number as an axis shows it."""
     if value == 0 or 1e-3 <= abs(value) < 1e6:
         return f"{value + 0.0:,.6g}".replace("-", "−")
     if 1e6 <= abs(value) < 1e9:
