@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 CATALOGUE = Path(__file__).parent / "catalogue"
 MAX_FILE_BYTES = 2 * 2**20
+MAX_LANDSCAPE_BYTES = 32 * 2**20  # of a model file that has its patches written out
+MAX_RECORD_BYTES = 2**28  # of a run.json, which holds the values of all its tables
 
 ModelLike = Ecosystem | str | PathLike[str]
 
@@ -107,9 +109,9 @@ def model_path(model: str | PathLike[str]) -> Path:
     raise InputError(f'no model or file called "{model}". {suggest(str(model), catalogue())}')
 
 
-def read_file(path: Path) -> str:
+def read_file(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     """The text of a model or experiment file, with a warning if its encoding is a guess."""
-    decoded = read_text(path, limit=MAX_FILE_BYTES)
+    decoded = read_text(path, limit=limit)
     if decoded.guessed:
         message = f"{path}: not UTF-8, so read as {decoded.encoding}; check any accented names."
         warnings.warn(message, HeronryWarning, stacklevel=2)
@@ -119,9 +121,9 @@ def read_file(path: Path) -> str:
 def read_model(model: str | PathLike[str]) -> ModelText:
     """Read a catalogue model, a model file, or the `run.json` of an earlier run."""
     path = model_path(model)
-    text = read_file(path)
     if path.suffix.lower() == ".json":
-        return _from_record(text, path)
+        return _from_record(read_file(path, MAX_RECORD_BYTES), path)
+    text = read_file(path, MAX_LANDSCAPE_BYTES if _has_landscape(path) else MAX_FILE_BYTES)
     shown = path.name if path.parent == CATALOGUE else str(path)
     return ModelText.parse(text, file_name=shown, folder=path.parent)
 
@@ -171,6 +173,15 @@ def _exists(path: Path) -> bool:
         return path.exists()
     except (OSError, ValueError):  # not a name that a file could have
         return False
+
+
+def _has_landscape(path: Path) -> bool:
+    """Whether one starts within the size that any other model file may have."""
+    with suppress(OSError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                return b"landscape" in file.read(MAX_FILE_BYTES).replace(b"\0", b"")
+    return False
 
 
 def _from_record(text: str, path: Path) -> ModelText:

@@ -74,6 +74,10 @@ class Scenarios:
         for ancestor in self._lineage(name):
             scenario, written = self._scenarios[ancestor], ("scenarios", ancestor)
             for event in dict.fromkeys(scenario.remove):
+                if event == "landscape" and event in document:
+                    del document[event]
+                    moved = {path: at for path, at in moved.items() if path[0] != event}
+                    continue
                 kind, index = _find_event(document, event, self._source.at(*written, "remove"))
                 moved = _drop_event(document, kind, index, moved)
             _merge(document, deepcopy(scenario.model_extra or {}), (), written, moved)

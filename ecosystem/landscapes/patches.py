@@ -15,6 +15,7 @@ Indices = NDArray[np.intp]
 
 EARTH_RADIUS = 6_371_008.8  # the mean, in metres
 MAX_PATCHES = 100_000
+MAX_CELLS = 40 * MAX_PATCHES  # of a raster, most of which may be no patch
 AXES = "xyz"
 
 
@@ -72,6 +73,11 @@ class Patches:
         """Whether there are distances between them."""
         return bool(self.coordinates.shape[1])
 
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        """The keys of a row that describe the patch, even if the model has such a name."""
+        return ("patch", "area", *(AXES if self.grid else AXES[:2]), "longitude", "latitude")
+
     @cached_property
     def shares(self) -> Array:
         """Of the whole area."""
@@ -83,6 +89,9 @@ class Patches:
             hint = suggest(name, self.names[:2000])
             if self.grid:
                 hint = f'The cells are named "{self.names[0]}" to "{self.names[-1]}".'
+                hint += " Some are no patch." * (len(self) < self.grid.patch_at.size)
+            elif same := [each for each in self.names if _as_number(each) == _as_number(name)]:
+                hint = f'Did you mean "{same[0]}"? A name is matched as it is written.'
             raise place.error(f'no patch "{name}". {hint}')
         return self.numbers[name]
 
@@ -103,6 +112,11 @@ class Patches:
         if self.grid and self.grid.wraps:
             gaps = np.minimum(gaps, np.multiply(self.grid.shape, self.grid.cell_size) - gaps)
         return np.sqrt((gaps**2).sum(axis=-1))
+
+
+def _as_number(name: str) -> float | str:
+    """A spreadsheet makes 7 of "007"."""
+    return float(name) if name.replace(".", "", 1).isdecimal() else name
 
 
 def cell_name(cell: list[int]) -> str:

@@ -7,7 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from ecosystem.errors import suggest
-from ecosystem.landscapes.patches import AXES, MAX_PATCHES, Array, Grid, Patches, cell_name
+from ecosystem.landscapes.patches import (
+    AXES,
+    MAX_CELLS,
+    MAX_PATCHES,
+    Array,
+    Grid,
+    Patches,
+    cell_name,
+)
 from ecosystem.namespace import Namespace
 from ecosystem.positions import Position
 from ecosystem.schema import SEXES, LandscapeSection
@@ -15,7 +23,7 @@ from ecosystem.schema import SEXES, LandscapeSection
 Row = Mapping[str, float | str]
 
 _ON_A_PLANE, _ON_THE_GLOBE = ("x", "y"), ("longitude", "latitude")
-_MOST_CELLS = 40 * MAX_PATCHES  # of a raster, most of which may be no patch
+_AREA = "patch area"  # apart from any parameter that is called "area"
 
 
 def read_patches(table: LandscapeSection, place: Position, names: Namespace) -> Patches:
@@ -23,13 +31,13 @@ def read_patches(table: LandscapeSection, place: Position, names: Namespace) -> 
     if table.grid:
         patches = _cells(table, place, names)
     elif table.patches:
-        for key in {"wrap", "cell_size", "origin", "layers"} & table.model_fields_set:
+        for key in sorted({"wrap", "cell_size", "origin", "layers"} & table.model_fields_set):
             raise (place / key).error(f'"{key}" needs "grid".')
         patches = _listed(table, table.patches, place)
     else:
         raise place.error('needs "patches" or "grid".')
     patches = _with_rows(patches, table.patches or [], names)
-    _check_sexes(patches, names)
+    check_sexes(patches, patches.given, names)
     names.give_by_patch("patch.area", patches.areas)
     for axis, column in zip(AXES, patches.coordinates.T, strict=False):
         names.give_by_patch(f"patch.{axis}", column)
@@ -70,21 +78,28 @@ def _listed(
 
 def _cells(table: LandscapeSection, place: Position, names: Namespace) -> Patches:
     shape = tuple(table.grid or ())
-    if not table.layers or math.prod(shape) > _MOST_CELLS:
+    if not table.layers or math.prod(shape) > MAX_CELLS:
         _check_count(math.prod(shape), place / "grid")
     if (table.origin or table.layers or table.coordinates == "degrees") and len(shape) != 2:
         raise (place / "grid").error("a map has two axes, as in grid = [50, 40].")
     if table.wrap and table.coordinates == "degrees":
         raise (place / "wrap").error("a grid of longitudes and latitudes cannot wrap.")
-    layers = {
-        _proper(key, names, place / "layers"): _layer(rows, shape, place / "layers" / key)
-        for key, rows in table.layers.items()
-    }
+    layers: dict[str, Array] = {}
+    for key, rows in table.layers.items():
+        at = place / "layers" / key
+        if (name := _proper(key, names, place / "layers")) in layers:
+            raise at.error(f'another layer already gives "{name}".')
+        layers[name] = _layer(rows, shape, at)
+        if _counts_from_zero(name, names) and len(below := np.argwhere(layers[name] < 0)):
+            cell = below[0].tolist()
+            raise (at / (shape[1] - 1 - cell[1])).error(
+                f"should be 0 or more, not {layers[name][*cell]:g}, in {cell_name(cell)}."
+            )
     is_patch = np.ones(shape, bool)
     for layer in layers.values():
         is_patch &= ~np.isnan(layer)
-    if "area" in layers:
-        is_patch &= layers["area"] != 0
+    if _AREA in layers:
+        is_patch &= layers[_AREA] != 0
     if not is_patch.any():
         raise (place / "layers").error("no cell has a value in every layer, so there is no patch.")
     _check_count(int(is_patch.sum()), place / "layers")
@@ -94,15 +109,12 @@ def _cells(table: LandscapeSection, place: Position, names: Namespace) -> Patche
         names=tuple(map(cell_name, cells.tolist())),
         coordinates=cells * table.cell_size + np.array(table.origin or 0.0),
         in_degrees=table.coordinates == "degrees",
-        areas=given.pop("area", np.ones(len(cells))),
+        areas=given.pop(_AREA, np.ones(len(cells))),
         given=given,
         grid=Grid(shape, table.wrap, table.cell_size, cells),
         place=place,
         rows=np.full(len(cells), -1),
     )
-    if (patches.areas < 0).any():
-        name = patches.names[patches.areas.argmin()]
-        raise (place / "layers" / "area").error(f"the area of {name} is below 0.")
     _check_degrees(patches)
     return patches
 
@@ -121,10 +133,10 @@ def _layer(rows: list[list[object]], shape: tuple[int, ...], place: Position) ->
 
 def _with_rows(patches: Patches, rows: list[dict[str, float | str]], names: Namespace) -> Patches:
     """With the areas and values that some rows give. On a grid they need not list every cell."""
-    given = {"area": patches.areas, **patches.given}
-    located = ("patch", *(AXES if patches.grid else _ON_A_PLANE))
+    given = {_AREA: patches.areas, **patches.given}
+    located = {"patch", *AXES[: patches.coordinates.shape[1]]}
     if not patches.grid and any(key in rows[0] for key in _ON_THE_GLOBE):
-        located = ("patch", *_ON_THE_GLOBE)
+        located = {"patch", *_ON_THE_GLOBE}
     proper: dict[str, str] = {}
     for number, row in enumerate(rows):
         at = patches.place / "patches" / number
@@ -132,33 +144,60 @@ def _with_rows(patches: Patches, rows: list[dict[str, float | str]], names: Name
         if patches.rows[patch] not in (-1, number):
             raise at.error(f'the patch "{patches.names[patch]}" is already listed.')
         patches.rows[patch] = number
-        for key in row.keys() - located:
-            name = proper.get(key) or proper.setdefault(key, _proper(key, names, at))
+        keys: dict[str, str] = {}
+        for key in (key for key in row if key not in located):
+            if key not in proper:
+                _refuse_other_position(key, patches, names, at)
+                proper[key] = _proper(key, names, at)
+            if keys.setdefault(name := proper[key], key) != key:
+                raise (at / key).error(f'"{keys[name]}" gives this too; give it once.')
             if name not in given:
                 given[name] = np.full(len(patches), math.nan)
             value = given[name][patch] = _number(row, key, at)
-            if name == "area" and not value > 0:
+            if name == _AREA and not value > 0:
                 raise (at / key).error(f"an area should be above 0, not {value:g}.")
-            if value < 0 and names.kinds.get(name, "species") == "species":
+            if value < 0 and _counts_from_zero(name, names):
                 raise (at / key).error(f"the start of {name} should be 0 or more, not {value:g}.")
-    return replace(patches, areas=given.pop("area"), given=dict(sorted(given.items())))
+    return replace(patches, areas=given.pop(_AREA), given=dict(sorted(given.items())))
+
+
+def _counts_from_zero(name: str, names: Namespace) -> bool:
+    """Whether it is an area or a number of animals."""
+    return names.kinds.get(name, "species") == "species"
+
+
+def _refuse_other_position(key: str, patches: Patches, names: Namespace, place: Position) -> None:
+    if key != "area" and key in patches.own_keys:
+        hint = f' For the model\'s own {key}, write "start.{key}".' if key in names.kinds else ""
+        raise (place / key).error(f'these patches are not placed by "{key}".{hint}')
 
 
 def _cell_of(row: Row, patches: Patches, place: Position) -> int:
     assert patches.grid
-    if "patch" in row:
+    axes = AXES[: len(patches.grid.shape)]
+    if "patch" in row and not any(axis in row for axis in axes):
         return patches.find(_name_in(row, place), place / "patch")
-    cell = [_number(row, axis, place) for axis in AXES[: len(patches.grid.shape)]]
+    cell = [_number(row, axis, place) for axis in axes]
     if any(number % 1 for number in cell):
         raise place.error("on a grid, x and y count whole cells from 0.")
-    return patches.find(cell_name([int(number) for number in cell]), place)
+    name = cell_name([int(number) for number in cell])
+    if row.get("patch", name) != name:
+        raise (place / "patch").error(f'the cell at this position is called "{name}".')
+    return patches.find(name, place)
+
+
+def name_given_by(key: str, names: Namespace) -> str:
+    """The name of the model that a patch's key or a layer stands for, which is not yet checked."""
+    name = names.aliases.get(key, key)
+    name = name.removeprefix("start.") if name not in names.kinds else name
+    return names.aliases.get(name, name)
 
 
 def _proper(key: str, names: Namespace, place: Position) -> str:
-    name = names.aliases.get(key, key)
-    name = name.removeprefix("start.") if name not in names.kinds else name
-    name = names.aliases.get(name, name)
-    if key == "area" or names.kinds.get(name) in ("parameters", "pools"):
+    if key == "area":
+        return _AREA
+    name = name_given_by(key, names)
+    if names.kinds.get(name) in ("parameters", "pools"):
         return name
     if name in names.kinds and names.kinds[name] != "species":
         raise (place / key).error(
@@ -199,15 +238,16 @@ def _check_degrees(patches: Patches) -> None:
         )
 
 
-def _check_sexes(patches: Patches, names: Namespace) -> None:
+def check_sexes(patches: Patches, given: Mapping[str, Array], names: Namespace) -> None:
     """A patch that gives one sex of a stock cannot give the whole stock too."""
-    for name in patches.given.keys() & names.sex_counts:
+    for name in sorted(given.keys() & names.sex_counts):
         stock, sex = name.rsplit(".", 1)
-        both = ~np.isnan(patches.given[name] + patches.given.get(stock, math.nan))
+        both = ~np.isnan(given[name] + given.get(stock, math.nan))
         if both.any():
             other = f"{stock}.{SEXES[sex == SEXES[0]]}"
-            raise patches.place_of(int(both.argmax())).error(
-                f'gives both "{stock}" and "{name}". Give the whole, or "{name}" and "{other}".'
+            raise patches.place_of(patch := int(both.argmax())).error(
+                f'the patch "{patches.names[patch]}" has both "{stock}" and "{name}". Give the '
+                f'whole, or "{name}" and "{other}".'
             )
 
 
@@ -220,12 +260,17 @@ def check_not_degrees(table: LandscapeSection, patches: Patches, reach: float | 
     points = patches.coordinates
     if table.coordinates or patches.in_degrees or points.shape[1] != 2:
         return
-    if (patches.grid and not table.origin) or (np.abs(points) > (360, 180)).any():
+    if patches.grid and not table.origin:
         return
-    spread, nearest = np.ptp(points, axis=0), np.abs(points).min(axis=0)
-    is_finely_given = (np.abs(points * 100 - np.round(points * 100)) > 1e-6).any()
-    is_far_out = (points % 1).any() and (spread < nearest).any()
-    if is_finely_given or is_far_out or (reach or 0) > max(10 * spread.max(), 50):
+    # In either order, and for most of the patches, since one may be mistyped.
+    sizes = np.sort(np.abs(points), axis=1)
+    suspects = points[(sizes <= (90, 360)).all(axis=1)]
+    if 2 * len(suspects) <= len(points):
+        return
+    # Round numbers that count from one corner were laid out by hand, and not surveyed.
+    corner, step = suspects.min(axis=0), patches.grid.cell_size if patches.grid else 1
+    is_laid_out = not (suspects % 0.5).any() and ((corner >= 0) & (corner <= max(step, 1))).all()
+    if not is_laid_out or (reach or 0) > max(10 * np.ptp(points, axis=0).max(), 50):
         raise patches.place.error(
             "x and y could be longitude and latitude, and the model measures distances. Add "
             'coordinates = "degrees", for distances in metres on the globe, or coordinates = '

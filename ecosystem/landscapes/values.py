@@ -14,7 +14,7 @@ from ecosystem.expressions import Expr, Name, Number, names_in
 from ecosystem.functions import Value
 from ecosystem.landscapes.links import Links, shares_of
 from ecosystem.landscapes.patches import Array
-from ecosystem.landscapes.reading import check_not_degrees
+from ecosystem.landscapes.reading import check_not_degrees, check_sexes, name_given_by
 from ecosystem.parts import DISTANCE, Dispersal
 from ecosystem.schema import SEXES
 from ecosystem.structure import Structure
@@ -58,9 +58,11 @@ class PatchValues:
         self._structure, self._file_values = structure, file_values
         self._patches = patches = structure.landscape.patches
         given = {name: column.copy() for name, column in patches.given.items()}
-        for (name, patch), value in changed.items():
-            column = given.setdefault(name, np.full(len(patches), math.nan))
-            column[patches.numbers[patch]] = value
+        for (name, patch), value in (_displaced(structure, changed) | dict(changed)).items():
+            if name in given or not math.isnan(value):
+                column = given.setdefault(name, np.full(len(patches), math.nan))
+                column[patches.numbers[patch]] = value
+        check_sexes(patches, given, structure.names)
         self.constants = dict(structure.landscape.constants)
         for name in given.keys() & structure.spec.parameters.keys():
             column = given.pop(name)
@@ -224,21 +226,35 @@ class _Noting(Scope):
         return self._scope.value(tree)
 
 
+def _displaced(structure: Structure, changed: ByPatch) -> dict[tuple[str, str], float]:
+    """NaN for the starts that new ones replace: a stock's sexes, or the stock of two sexes."""
+    displaced = []
+    for name, patch in changed:
+        stock = name.rpartition(".")[0] if name in structure.names.sex_counts else name
+        sexes = [(f"{stock}.{sex}", patch) for sex in SEXES]
+        if name == stock:
+            displaced += [each for each in sexes if each[0] in structure.names.sex_counts]
+        elif all(each in changed for each in sexes):
+            displaced.append((stock, patch))
+    assert structure.spec.landscape
+    # A layer cannot lose one cell, so a clash with one is refused.
+    layers = {name_given_by(key, structure.names) for key in structure.spec.landscape.layers}
+    return {each: math.nan for each in displaced if each[0] not in layers}
+
+
 def with_patch_values(landscape: dict[str, Any], structure: Structure, changed: ByPatch) -> None:
     """Write the values that have been set for single patches into a file's `[landscape]`."""
     assert structure.landscape
-    patches, aliases = structure.landscape.patches, structure.names.aliases
+    patches, names = structure.landscape.patches, structure.names
     rows, added = landscape.setdefault("patches", []), dict[str, dict[str, Any]]()
-    for (name, patch), value in changed.items():
+    for (name, patch), value in (_displaced(structure, changed) | dict(changed)).items():
         if (number := patches.rows[patches.numbers[patch]]) >= 0:
             row = rows[number]
         else:
             row = added.setdefault(patch, {"patch": patch})
-        is_taken = name in ("patch", "area", "x", "y", "z", "longitude", "latitude")
-        for key in list(row):
-            if key.startswith("start.") or not is_taken:
-                bare = key if key in structure.names.kinds else key.removeprefix("start.")
-                if aliases.get(bare, bare) == name:
-                    del row[key]
-        row[f"start.{name}" if is_taken else name] = value
+        for key in row.keys() - patches.own_keys:
+            if name_given_by(key, names) == name:
+                del row[key]
+        if not math.isnan(value):
+            row[f"start.{name}" if name in patches.own_keys else name] = value
     rows += added.values()

@@ -122,7 +122,7 @@ def gather_rows(numbered: Iterable[tuple[int, Sequence[Cell]]], source: str) -> 
             cells[0] = mark.string[mark.end() :].strip()
         rows.append(Row(number, tuple(cells[:MOST_COLUMNS]), comment=bool(mark)))
         total += len(cells)
-        if len(rows) > MOST_ROWS:
+        if len(rows) > MOST_ROWS + 1:  # and a header
             raise over_limit(source, MOST_ROWS, "rows")
         if total > MOST_CELLS:
             raise over_limit(source, MOST_CELLS, "cells")

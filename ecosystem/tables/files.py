@@ -1,6 +1,7 @@
 """Opening a table's file, whatever its extension claims, and choosing among its sheets."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -11,9 +12,21 @@ from ecosystem.tables.workbook import read_workbook
 from ecosystem.text import read_bytes
 
 MOST_BYTES = 10 * 2**20
+MOST_MAP_BYTES = 50 * 2**20  # of GeoJSON or a raster
 
 _ZIP = b"PK\x03\x04"
+_SHAPEFILE = b"\0\0\x27\x0a"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+def is_json(path: Path) -> bool:
+    """Whether a file starts as a JSON object does, in any encoding. A shapefile is refused."""
+    head = b""
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(1000)
+    if head.startswith(_SHAPEFILE):
+        raise InputError(f"{path}: a shapefile. Save it as GeoJSON.")
+    return head.lstrip(b"\0\t\n\r \xef\xbb\xbf\xfe\xff").startswith(b"{")
 
 
 def open_sheet(

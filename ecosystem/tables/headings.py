@@ -1,5 +1,7 @@
 """What the columns of a landscape's tables mean, from their headings."""
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
@@ -28,6 +30,8 @@ _OWN = {
     for unit in (("",) if name == "patch" else _UNITS)
 }
 _IN_DEGREES = {"x": "longitude", "y": "latitude"}
+# Fewer than for a number, since "ND" and "Unknown" may be what a patch is called.
+_NO_NAME = re.compile(r"NA|#?N/A|n/a|NaN|NULL|[-–—?]")
 
 
 class PatchHeadings:
@@ -37,7 +41,7 @@ class PatchHeadings:
         parameters: The model's, with its pools.
         stocks: Its stocks of animals, with their sexes.
         others: Its other names, which no patch can give. The model's own checks say why.
-        on_grid: Whether the patches are cells, which may have a third axis.
+        on_grid: Whether the patches are cells, which need no names and may have a third axis.
 
     Attributes:
         own_keys: The format's, which keep their meaning even if the model has such a name.
@@ -52,6 +56,7 @@ class PatchHeadings:
         on_grid: bool = False,
     ) -> None:
         self.own_keys, self.names = [*_USUAL, *["z"] * on_grid], [*parameters, *stocks]
+        self.on_grid = on_grid
         self._stocks, self._exact = stocks, {*self.own_keys, *self.names, *others}
         self._parameters = defaultdict[str, list[str]](list)
         for name in parameters:
@@ -59,6 +64,7 @@ class PatchHeadings:
 
     def meanings(self, heading: str) -> tuple[str, ...]:
         """The keys of a patch that a heading could stand for."""
+        heading = unicodedata.normalize("NFC", heading)
         if heading in self._exact or heading.removeprefix("start.") in self.names:
             return (heading,)
         bare = key(without_brackets(heading))
@@ -85,6 +91,12 @@ class PatchHeadings:
     @cached_property
     def _animals(self) -> Vocabulary:
         return Vocabulary(self._stocks)
+
+
+def name_in(text: str) -> str:
+    """A patch's name, with its accents as a model file has them. It is empty if it is missing."""
+    text = text.strip()
+    return "" if _NO_NAME.fullmatch(text) else unicodedata.normalize("NFC", text)
 
 
 def settle_columns(

@@ -6,7 +6,7 @@ From then on the model is as if they had been typed in, so whatever stores it ne
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,8 @@ from ecosystem.errors import HeronryWarning, InputError
 from ecosystem.positions import KeyPath, Position, Source
 from ecosystem.tables.cells import Reading, Sheet, over_limit
 from ecosystem.tables.entries import Inline
-from ecosystem.tables.files import open_sheet
+from ecosystem.tables.files import MOST_MAP_BYTES, is_json, open_sheet
+from ecosystem.tables.geojson import read_geojson
 from ecosystem.tables.headings import PatchHeadings
 from ecosystem.tables.links import feeding_key, read_links
 from ecosystem.tables.matrix import read_matrix
@@ -26,20 +27,29 @@ from ecosystem.tables.model_names import declared_in, section, stages_in, stocks
 from ecosystem.tables.names import Vocabulary, key
 from ecosystem.tables.numerals import is_number
 from ecosystem.tables.patches import link_meanings, read_patch_links, read_patches
+from ecosystem.tables.raster import Raster, read_raster, share_grid
 from ecosystem.tables.records import find_header
 from ecosystem.tables.references import Reference, references, references_in_file
+from ecosystem.text import decode, read_bytes
 from ecosystem.validation import Section, validate
 
 # With more, the run.json that carries them could be too large to open as a model.
 MOST_ENTRIES = 50_000
+MOST_LANDSCAPE_ENTRIES = 5_000_000
 
-_OF_LANDSCAPES = ("patches", "dispersal")
+_OF_LANDSCAPES = ("patches", "dispersal", "layers")
+_FILES = {"patches": "a CSV, xlsx or GeoJSON file", "layers": "an ESRI ASCII raster"}
 
 
 class _TableSection(Section):
     file: str
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class _RasterSection(Section):
+    file: str
     encoding: str | None = None
 
 
@@ -74,65 +84,85 @@ class Tables:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
         self._sheets: dict[tuple[str, str], Sheet] = {}
+        self._rasters: dict[_RasterSection, Raster] = {}
         self._warned: set[str] = set()
 
     def put_into(self, document: dict[str, Any], source: Source) -> Source:
         """Change a merged model. The source that is returned knows the cell of each value."""
-        cells, entries = _Cells(), 0
-        for reference in references(document):
+        cells, entries = _Cells(), {False: 0, True: 0}
+        rasters: list[tuple[Position, Raster]] = []
+        for reference in list(references(document)):
             place = source.at(*reference.path)
-            sheet = self._sheet(reference, place)
-            sheet = replace(sheet, notes=list(sheet.notes))
-            try:
-                value, places = _read(sheet, reference, document, _named(reference, place))
-            except InputError as error:
-                raise place.error(error) from None
-            if reference.kind not in _OF_LANDSCAPES:
-                entries += sum(map(len, value))
-            if entries > MOST_ENTRIES:
+            if reference.kind == "layers":
+                rasters.append((place, raster := self._raster(reference, place)))
+                sheet, (value, places) = raster.sheet, raster.inline()
+            else:
+                table = _named(reference, place)
+                with _faults_at(place):
+                    sheet, (value, places) = self._table(table, reference, document)
+            of_landscape = reference.kind in _OF_LANDSCAPES
+            entries[of_landscape] += sum(map(len, value))
+            if entries[False] > MOST_ENTRIES:
                 raise over_limit(str(place), MOST_ENTRIES, "entries in the tables of one model")
+            if entries[True] > MOST_LANDSCAPE_ENTRIES:
+                raise over_limit(str(place), MOST_LANDSCAPE_ENTRIES, "entries in one landscape")
             reference.section[reference.key] = value
-            cells.tables[reference.path] = sheet.source, places
+            cells.tables[reference.checked_path] = sheet.source, places
             self._warn(sheet)
+        share_grid(section(document, "landscape"), rasters)
         return replace(source, cells=cells)
 
     def words(self, document: Mapping[str, Any], source: Source) -> set[str]:
-        """The words in all the tables that can be opened, under any scenario."""
+        """The words in all the tables that can be opened and may hold expressions."""
         words: set[str] = set()
         for reference in references_in_file(document):
-            with suppress(InputError):
-                words.update(_words(self._sheet(reference, source.at())))
+            if reference.kind not in _OF_LANDSCAPES:
+                with suppress(InputError):
+                    table = _named(reference, source.at())
+                    words.update(_words(self._sheet(table, reference.kind)))
         return words
 
-    def _sheet(self, reference: Reference, place: Position) -> Sheet:
-        table = _named(reference, place)
-        known_as = repr(table), reference.kind
-        if known_as not in self._sheets:
-            try:
-                self._sheets[known_as] = self._open(table, reference.kind)
-            except InputError as error:
-                raise place.error(error) from None
+    def _table(
+        self, table: _TableSection, reference: Reference, document: Mapping[str, Any]
+    ) -> tuple[Sheet, Inline]:
+        path = self._path(table.file, reference.kind)
+        if reference.kind == "patches" and is_json(path):
+            assert isinstance(table, _LandscapeTableSection)
+            return _read_map(path, table, document)
+        sheet = self._sheet(table, reference.kind)
+        sheet = replace(sheet, notes=list(sheet.notes))
+        return sheet, _read(sheet, reference, document, table)
+
+    def _sheet(self, table: _TableSection, kind: str) -> Sheet:
+        if (known_as := (repr(table), kind)) not in self._sheets:
+            path = self._path(table.file, kind)
+            sheet = open_sheet(path, partial(_likeliness, name=kind), _reading(table))
+            self._sheets[known_as] = (
+                replace(sheet, notes=[]) if _is_named_for(sheet, kind) else sheet
+            )
         return self._sheets[known_as]
 
-    def _open(self, table: _TableSection, name: str) -> Sheet:
+    def _raster(self, reference: Reference, place: Position) -> Raster:
+        named = validate(_RasterSection, _in_full(reference), place)
+        if named not in self._rasters:
+            with _faults_at(place):
+                self._rasters[named] = read_raster(self._path(named.file, "layers"), named.encoding)
+        return self._rasters[named]
+
+    def _path(self, file: str, kind: str) -> Path:
         if self._folder is None:
             raise InputError(
                 "names a table, but this model was not read from a file, so there is no folder to "
                 "look in. Write the values here, or give loads() a folder."
             )
-        path = self._folder / table.file
-        try:
-            is_file = path.is_file()
-        except (OSError, ValueError):  # not a name that a file could have
-            is_file = False
-        if not is_file:
-            raise InputError(
-                f"no file {str(path)!r}. Give a list of values, or the path of a CSV or xlsx table "
-                "from the model file's folder."
-            )
-        reading = Reading(table.sheet, table.decimal, table.encoding, file_key=table.file)
-        sheet = open_sheet(path, partial(_likeliness, name=name), reading)
-        return replace(sheet, notes=[]) if _is_named_for(sheet, name) else sheet
+        path = self._folder / file
+        with suppress(OSError, ValueError):  # not a name that a file could have
+            if path.is_file():
+                return path
+        raise InputError(
+            f"no file {str(path)!r}. Give a list of values, or the path of "
+            f"{_FILES.get(kind, 'a CSV or xlsx table')} from the model file's folder."
+        )
 
     def _warn(self, sheet: Sheet) -> None:
         message = f"{sheet.source}: {' '.join(sheet.notes)}"
@@ -141,10 +171,26 @@ class Tables:
             warnings.warn(message, HeronryWarning, stacklevel=2)
 
 
-def _named(reference: Reference, place: Position) -> _TableSection:
+@contextmanager
+def _faults_at(place: Position) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise place.error(error) from None
+
+
+def _in_full(reference: Reference) -> object:
     written = reference.section[reference.key]
+    return {"file": written} if isinstance(written, str) else written
+
+
+def _named(reference: Reference, place: Position) -> _TableSection:
     kind = _LandscapeTableSection if reference.kind in _OF_LANDSCAPES else _TableSection
-    return validate(kind, {"file": written} if isinstance(written, str) else written, place)
+    return validate(kind, _in_full(reference), place)
+
+
+def _reading(table: _TableSection) -> Reading:
+    return Reading(table.sheet, table.decimal, table.encoding, file_key=table.file)
 
 
 def _is_named_for(sheet: Sheet, name: str) -> bool:
@@ -171,8 +217,7 @@ def _read(
     if isinstance(table, _LandscapeTableSection):
         if reference.kind == "dispersal":
             return read_patch_links(sheet, table.skip)
-        on_grid = not section(document, "landscape").keys().isdisjoint({"grid", "layers"})
-        return read_patches(sheet, _headings(document, on_grid), table.skip, on_grid=on_grid)
+        return read_patches(sheet, _headings(document), table.skip)
     if reference.kind == "links":
         names = declared_in(document, "parameters", "derived", "environment", "pools", "species")
         return read_links(sheet, Vocabulary(stocks_in(document, any_sex=True)), set(names))
@@ -183,13 +228,28 @@ def _read(
     return read_matrix(sheet, species, stages[species], of_young=reference.key == "fecundity")
 
 
-def _headings(document: Mapping[str, Any], on_grid: bool) -> PatchHeadings:
+def _read_map(
+    path: Path, table: _LandscapeTableSection, document: Mapping[str, Any]
+) -> tuple[Sheet, Inline]:
+    sheet = Sheet(str(path), [], _reading(table))
+    if table.sheet is not None:
+        raise sheet.error('GeoJSON has no sheets. Leave out "sheet".')
+    decoded = decode(
+        read_bytes(path, limit=MOST_MAP_BYTES), place=str(path), encoding=table.encoding
+    )
+    if decoded.guessed:
+        sheet.notes.append(f'Assumed the {decoded.encoding} encoding; "encoding" sets another.')
+    coordinates = section(document, "landscape").get("coordinates")
+    return sheet, read_geojson(decoded.text, sheet, _headings(document), table.skip, coordinates)
+
+
+def _headings(document: Mapping[str, Any]) -> PatchHeadings:
     stages = [f"{name}.{stage}" for name, own in stages_in(document).items() for stage in own]
     return PatchHeadings(
         declared_in(document, "parameters", "pools"),
         stocks_in(document, any_sex=False),
         [*declared_in(document, "derived", "environment", "species"), *stages],
-        on_grid=on_grid,
+        on_grid=not section(document, "landscape").keys().isdisjoint({"grid", "layers"}),
     )
 
 

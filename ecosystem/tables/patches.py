@@ -1,15 +1,15 @@
 """A landscape's patches, or the links between them, in a table with one to a row."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 
 from ecosystem.errors import suggest
-from ecosystem.tables.cells import Label, Row, Sheet, Spot, column_place, name_rows, quote
+from ecosystem.tables.cells import Cell, Label, Row, Sheet, Spot, column_place, name_rows, quote
 from ecosystem.tables.entries import Inline, read_entries
 from ecosystem.tables.headings import (
     PatchHeadings,
     check_positions,
     how_to_skip,
+    name_in,
     note_shared_names,
     settle_columns,
 )
@@ -24,8 +24,6 @@ from ecosystem.tables.records import (
 )
 
 _NAMING = ("patch", "from", "to")
-# Fewer than for a number, since "ND" and "Unknown" may be what a patch is called.
-_NO_NAME = re.compile(r"|NA|#?N/A|n/a|NaN|NULL|[-–—?]")
 _LINK_HEADINGS = {
     "from": ("from", "frompatch", "origin", "source"),
     "to": ("to", "topatch", "destination", "target"),
@@ -35,15 +33,8 @@ _LINK_HEADINGS = {
 _AS_A_LIST = 'List one link to a row, under the headings "from", "to" and "rate" or "share".'
 
 
-def read_patches(
-    sheet: Sheet, headings: PatchHeadings, skip: Collection[str], *, on_grid: bool
-) -> Inline:
-    """The keys that each row gives.
-
-    Args:
-        skip: The headings of columns to pass over.
-        on_grid: Whether the rows are cells, which then need no names.
-    """
+def read_patches(sheet: Sheet, headings: PatchHeadings, skip: Collection[str]) -> Inline:
+    """The keys that each row gives. `skip` has the headings of columns to pass over."""
     if not (header := find_header(sheet, headings.meanings)):
         raise sheet.error(
             'there is no header. Head the columns with "patch" and any of: x, y, longitude, '
@@ -63,7 +54,7 @@ def read_patches(
             f"{hint}{how_to_skip(sheet, unknown)}",
             at=unknown[0],
         )
-    if "patch" not in columns and not on_grid:
+    if "patch" not in columns and not headings.on_grid:
         if header.text(0) or not rows[0].text(0):
             raise sheet.error('no column names the patches. Head one "patch".', at=header)
         columns = {"patch": Label(0, column_place(0), ""), **columns}  # as R and pandas write it
@@ -126,20 +117,21 @@ def _rows(sheet: Sheet, header: Row, thing: str) -> list[Row]:
 
 def _records(sheet: Sheet, rows: Sequence[Row], columns: Mapping[str, Label]) -> Inline:
     """Names stay as they are written. Each distinct number is read once."""
-    cells = {
-        name: [(row.text if name in _NAMING else row.cell)(label.position) for row in rows]
-        for name, label in columns.items()
-    }
-    distinct: dict[float | str, Spot] = {}
+    cells: dict[str, list[Cell]] = {}
+    distinct: dict[Cell, Spot] = {}
     for name, label in columns.items():
-        for row, cell in zip(rows, cells[name], strict=True):
-            if name not in _NAMING and cell in distinct:
-                continue
-            if _NO_NAME.fullmatch(str(cell)) if name in _NAMING else is_missing(cell):
-                cause = f"{quote(cell)} is a missing value" if cell else "the cell is blank"
-                raise sheet.error(f"{cause}, and every row needs its {name}.", at=Spot(row, label))
-            if name not in _NAMING:
-                distinct[cell] = Spot(row, label)
+        if name in _NAMING:
+            cells[name] = [name_in(row.text(label.position)) for row in rows]
+            missing = [row for row, cell in zip(rows, cells[name], strict=True) if not cell]
+        else:
+            cells[name] = [row.cell(label.position) for row in rows]
+            firsts = dict(zip(reversed(cells[name]), reversed(rows), strict=True))
+            missing = [row for cell, row in firsts.items() if is_missing(cell)]
+            distinct |= {cell: Spot(firsts[cell], label) for cell in dict.fromkeys(cells[name])}
+        if missing:
+            spot = Spot(min(missing), label)
+            cause = f"{quote(spot.cell)} is a missing value" if spot.cell else "the cell is blank"
+            raise sheet.error(f"{cause}, and every row needs its {name}.", at=spot)
     numbers = dict(zip(distinct, read_entries(list(distinct.values()), sheet), strict=True))
     values = [c if name in _NAMING else map(numbers.__getitem__, c) for name, c in cells.items()]
     records = [dict(zip(columns, each, strict=True)) for each in zip(*values, strict=True)]

@@ -8,6 +8,8 @@ from ecosystem.positions import KeyPath
 MATRIX_KEYS = ("survival", "fecundity", "projection")
 TABLE_KEYS = (*MATRIX_KEYS, "links", "patches")
 
+_DEEPEST_LAYER = len(("landscape", "layers", "start", "species", "stage"))
+
 
 class Reference(NamedTuple):
     """A key that names a table, by its path, and the section that holds the key."""
@@ -16,8 +18,17 @@ class Reference(NamedTuple):
     section: dict[str, Any]
 
     @property
+    def checked_path(self) -> KeyPath:
+        """Its path once the model has been checked, which joins the parts of a layer's name."""
+        if self.kind != "layers":
+            return self.path
+        return (*self.path[:2], ".".join(map(str, self.path[2:])))
+
+    @property
     def kind(self) -> str:
         """What the table holds, as its worksheet may be called."""
+        if self.path[:2] == ("landscape", "layers"):
+            return "layers"
         return "dispersal" if self.path[0] == "dispersal" else self.key
 
     @property
@@ -35,12 +46,24 @@ def references(document: Mapping[str, Any]) -> Iterator[Reference]:
             yield from _among(section, path, ("links",))
     if isinstance(landscape := document.get("landscape"), dict):
         yield from _among(landscape, ("landscape",), ("patches",))
+        yield from _layers(landscape.get("layers"), ("landscape", "layers"))
 
 
 def references_in_file(document: Mapping[str, Any]) -> Iterator[Reference]:
     """Those of a whole file, whose scenarios are known to be tables."""
     for layer in (document, *document.get("scenarios", {}).values()):
         yield from references(layer)
+
+
+def _layers(layers: object, path: KeyPath) -> Iterator[Reference]:
+    """TOML nests a name such as `newt.adult`."""
+    if not isinstance(layers, dict) or len(path) > _DEEPEST_LAYER:
+        return
+    for name, value in layers.items():
+        if isinstance(value, str) or (isinstance(value, dict) and "file" in value):
+            yield Reference((*path, name), layers)
+        else:
+            yield from _layers(value, (*path, name))
 
 
 def _sections(
