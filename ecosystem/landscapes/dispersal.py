@@ -173,7 +173,7 @@ def _at_set_times(
 ) -> Action:
     """The patches exchange animals together, so they share the times."""
     action = reader.repeated(action, table)
-    for key, tree in (("at", action.at), ("every", action.every)):
+    for key, tree in (("every", action.every), ("at", action.at)):  # "at" may follow "every"
         if tree:
             reader.names.regional.append((tree, action.place / key))
     return action

@@ -59,6 +59,8 @@ class PatchValues:
         self._patches = patches = structure.landscape.patches
         given = {name: column.copy() for name, column in patches.given.items()}
         for (name, patch), value in (_displaced(structure, changed) | dict(changed)).items():
+            if value < 0 and name in structure.names.sex_counts:
+                raise InputError(f"the start of {name}@{patch} should be 0 or more, not {value:g}.")
             if name in given or not math.isnan(value):
                 column = given.setdefault(name, np.full(len(patches), math.nan))
                 column[patches.numbers[patch]] = value
@@ -168,10 +170,13 @@ class PatchValues:
             if stock in sexed or sexes[0] in self._file_values:
                 values = {n: v for n, v in self._file_values.items() if n not in sexes}
                 shared = Scope(self._structure.start_definitions, values | self.constants | settled)
+                both = sum(self._file_values.get(name, 0.0) for name in sexes)
                 for name in sexes:
-                    default = np.where(
-                        np.isnan(own), usual.value(Name(name)), shared.value(Name(name))
+                    # Sexes that have been set keep their proportions, as they do once stored.
+                    part = (
+                        own * self._file_values[name] / both if both else shared.value(Name(name))
                     )
+                    default = np.where(np.isnan(own), usual.value(Name(name)), part)
                     column = given.get(name, default)
                     settled[name] = np.where(np.isnan(column), default, column)
                 settled[stock] = settled[sexes[0]] + settled[sexes[1]]

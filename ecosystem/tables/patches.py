@@ -41,9 +41,7 @@ def read_patches(sheet: Sheet, headings: PatchHeadings, skip: Collection[str]) -
             "latitude, area, a parameter or a stock."
         )
     rows = _rows(sheet, header, "patch")
-    if has_row_numbers(header, rows) and headings.meanings(header.text(0)) == ("patch",):
-        is_named_next = not any(is_number(row.cell(1)) for row in rows)
-        header = header._replace(cells=("", *header.cells)) if is_named_next else header
+    header = _over_its_columns(sheet, header, rows)
     labels = headed_columns(sheet, header, rows)
     columns, unknown = settle_columns(sheet, labels, headings.meanings, skip)
     if unknown:
@@ -81,8 +79,7 @@ def read_patch_links(sheet: Sheet, skip: Collection[str]) -> Inline:
             )
         raise sheet.error(f'there is no header with "from" and "to". {_AS_A_LIST}')
     rows = _rows(sheet, header, "link")
-    if has_row_numbers(header, rows) and not any(is_number(row.cell(1)) for row in rows):
-        header = header._replace(cells=("", *header.cells))
+    header = _over_its_columns(sheet, header, rows)
     columns, unknown = settle_columns(
         sheet, headed_columns(sheet, header, rows), link_meanings, skip
     )
@@ -113,6 +110,18 @@ def _rows(sheet: Sheet, header: Row, thing: str) -> list[Row]:
     if full := [row for row in below if len(row.filled) >= len(header.filled) > 1]:
         sheet.notes.append(f'Skipped {name_rows(full)}, since "#" or "//" starts a comment.')
     return rows_under(sheet, header, is_prose, thing)
+
+
+def _over_its_columns(sheet: Sheet, header: Row, rows: Sequence[Row]) -> Row:
+    """R gives its rows' numbers no heading, and by default puts spaces between cells.
+
+    Numbered patches and a last column with no heading look much the same, so with any
+    other separator, names in words must follow.
+    """
+    is_from_r = has_row_numbers(header, rows) and (
+        sheet.separator == " " or not any(is_number(row.cell(1)) for row in rows)
+    )
+    return header._replace(cells=("", *header.cells)) if is_from_r else header
 
 
 def _records(sheet: Sheet, rows: Sequence[Row], columns: Mapping[str, Label]) -> Inline:

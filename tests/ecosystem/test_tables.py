@@ -7,12 +7,12 @@ import sys
 from datetime import datetime
 
 import pytest
-from openpyxl import Workbook
 
 import heronry
 from ecosystem.errors import HeronryWarning, InputError
 from ecosystem.loading import read_model
 from ecosystem.tables.standalone import standalone_text
+from tests.workbooks import workbook
 
 TURTLE = """format = 1
 parameters.kept = 0.9
@@ -42,16 +42,6 @@ def load(tmp_path):
         return heronry.load(tmp_path / "m.toml", **options)
 
     return load
-
-
-def save_workbook(path, **sheets):
-    book = Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +122,7 @@ def test_decimal_commas_are_read_and_reported_unless_declared(load):
 
 def test_sheets_are_found_by_their_key_or_named(load, tmp_path):
     poor = [[], [0.1], [None, 0.2]]
-    save_workbook(tmp_path / "t.xlsx", Fecundity=[[0, 0, 9]], Survival=SURVIVAL, poor=poor)
+    (tmp_path / "t.xlsx").write_bytes(workbook(Fecundity=[[0, 0, 9]], Survival=SURVIVAL, poor=poor))
     text = TURTLE + (
         'one_of = [{ survival = "t.xlsx", fecundity = "t.xlsx" },'
         ' { survival = { file = "t.xlsx", sheet = "poor" } }]'
@@ -145,7 +135,7 @@ def test_sheets_are_found_by_their_key_or_named(load, tmp_path):
 
 
 def test_a_cell_that_a_spreadsheet_made_a_date_is_not_taken_for_a_subtraction(load, tmp_path):
-    save_workbook(tmp_path / "t.xlsx", only=[[0, 0, datetime(2024, 1, 2)], *SURVIVAL[1:]])
+    (tmp_path / "t.xlsx").write_bytes(workbook(only=[[0, 0, datetime(2024, 1, 2)], *SURVIVAL[1:]]))
     with pytest.raises(InputError, match=r'row 1, column C: "2024-01-02" is a date'):
         load(TURTLE + 'projection = "t.xlsx"')
 
@@ -214,7 +204,7 @@ def test_a_fault_in_a_link_is_named_with_its_place(load, table, message):
 def test_a_scenario_names_its_own_table_from_the_files_folder(load, tmp_path):
     (tmp_path / "dry").mkdir()
     (tmp_path / "dry" / "s.csv").write_text("0,0,0\nthirst,0,0\n0,0.1,0.2\n")
-    save_workbook(tmp_path / "t.xlsx", wet=SURVIVAL)
+    (tmp_path / "t.xlsx").write_bytes(workbook(wet=SURVIVAL))
     text = TURTLE + (
         'survival = { file = "t.xlsx", sheet = "wet" }  # measured\n'
         "[scenarios.dry]\nparameters.thirst = 0.3\n"

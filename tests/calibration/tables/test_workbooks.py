@@ -3,24 +3,12 @@ from io import BytesIO
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import pytest
-from openpyxl import Workbook
 
 from ecosystem.errors import InputError
+from tests.workbooks import workbook
 
 NORTH = [[], [None, "Year", "Wolves"], [None, 1990, 1.234], [None, 1991, "22"]]
 SOUTH = [["Year", "Wolves"], [1990, 7]]
-
-
-def workbook(**sheets):
-    book = Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    data = BytesIO()
-    book.save(data)
-    return data.getvalue()
 
 
 def test_the_one_sheet_with_counts_is_found_and_its_numbers_need_no_decimal_mark(read):
