@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ecosystem.errors import suggest
 from ecosystem.positions import Position
+from ecosystem.tables.cells import quote
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -92,7 +93,7 @@ class Patches:
                 hint += " Some are no patch." * (len(self) < self.grid.patch_at.size)
             elif same := [each for each in self.names if _as_number(each) == _as_number(name)]:
                 hint = f'Did you mean "{same[0]}"? A name is matched as it is written.'
-            raise place.error(f'no patch "{name}". {hint}')
+            raise place.error(f"no patch {quote(name)}. {hint}")
         return self.numbers[name]
 
     def place_of(self, number: int) -> Position:

@@ -1,6 +1,7 @@
 """Reading `[landscape]`, once any tables and rasters have been put into it."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ from ecosystem.schema import SEXES, LandscapeSection
 Row = Mapping[str, float | str]
 
 _ON_A_PLANE, _ON_THE_GLOBE = ("x", "y"), ("longitude", "latitude")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _AREA = "patch area"  # apart from any parameter that is called "area"
 
 
@@ -214,6 +216,8 @@ def _proper(key: str, names: Namespace, place: Position) -> str:
 def _name_in(row: Row, place: Position) -> str:
     if (name := row.get("patch", "")) == "":
         raise place.error('needs "patch", which is its name.')
+    if isinstance(name, str) and _CONTROL.search(name):
+        raise (place / "patch").error(f"a name cannot hold a line break or control code: {name!r}.")
     return name if isinstance(name, str) else f"{name:.15g}"
 
 

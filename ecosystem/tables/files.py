@@ -20,13 +20,14 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
 def is_json(path: Path) -> bool:
-    """Whether a file starts as a JSON object does, in any encoding. A shapefile is refused."""
+    """Whether a file is named or starts as JSON, in any encoding. A shapefile is refused."""
     head = b""
     with suppress(OSError), path.open("rb") as file:
         head = file.read(1000)
     if head.startswith(_SHAPEFILE):
         raise InputError(f"{path}: a shapefile. Save it as GeoJSON.")
-    return head.lstrip(b"\0\t\n\r \xef\xbb\xbf\xfe\xff").startswith(b"{")
+    is_named = path.suffix.lower() in (".geojson", ".json")
+    return is_named or head.lstrip(b"\0\t\n\r \xef\xbb\xbf\xfe\xff").startswith(b"{")
 
 
 def open_sheet(

@@ -56,12 +56,6 @@ def read_patches(sheet: Sheet, headings: PatchHeadings, skip: Collection[str]) -
         if header.text(0) or not rows[0].text(0):
             raise sheet.error('no column names the patches. Head one "patch".', at=header)
         columns = {"patch": Label(0, column_place(0), ""), **columns}  # as R and pandas write it
-    if (
-        "patch" in columns
-        and len(rows) > 1
-        and says(rows[-1].text(columns["patch"].position), TOTAL)
-    ):
-        sheet.notes.append(f"Skipped {rows.pop()}, as a total.")
     check_positions(sheet, columns)
     note_shared_names(sheet, columns, headings)
     return _records(sheet, rows, columns)
@@ -109,7 +103,13 @@ def _rows(sheet: Sheet, header: Row, thing: str) -> list[Row]:
     below = (row for row in sheet.rows if row.comment and row.number > header.number)
     if full := [row for row in below if len(row.filled) >= len(header.filled) > 1]:
         sheet.notes.append(f'Skipped {name_rows(full)}, since "#" or "//" starts a comment.')
-    return rows_under(sheet, header, is_prose, thing)
+    rows = rows_under(sheet, header, is_prose, thing)
+    if len(rows) > 1 and says(str(rows[-1].filled[0]), TOTAL):
+        sheet.notes.append(f"Skipped {rows.pop()}, as a total.")
+    is_nameless = not rows[0].text(0) or rows[0].text(0).startswith(("(", "["))
+    if len(rows) > 1 and is_nameless and not any(map(is_number, rows[0].cells)):
+        sheet.notes.append(f"Skipped {rows.pop(0)}, as units.")
+    return rows
 
 
 def _over_its_columns(sheet: Sheet, header: Row, rows: Sequence[Row]) -> Row:
@@ -140,7 +140,7 @@ def _records(sheet: Sheet, rows: Sequence[Row], columns: Mapping[str, Label]) ->
         if missing:
             spot = Spot(min(missing), label)
             cause = f"{quote(spot.cell)} is a missing value" if spot.cell else "the cell is blank"
-            raise sheet.error(f"{cause}, and every row needs its {name}.", at=spot)
+            raise sheet.error(f'{cause}, and every row needs its "{name}".', at=spot)
     numbers = dict(zip(distinct, read_entries(list(distinct.values()), sheet), strict=True))
     values = [c if name in _NAMING else map(numbers.__getitem__, c) for name, c in cells.items()]
     records = [dict(zip(columns, each, strict=True)) for each in zip(*values, strict=True)]

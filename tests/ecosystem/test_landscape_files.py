@@ -11,6 +11,8 @@ from ecosystem import loading
 from ecosystem.errors import HeronryWarning, InputError
 from ecosystem.tables import cells
 from ecosystem.tables.standalone import standalone_text
+from heronry.analyses.experiment.manifest import manifest_of, stored_plan
+from heronry.analyses.experiment.plan import read_plan
 from tests.workbooks import workbook
 
 NEWTS = """format = 1
@@ -78,10 +80,11 @@ def box(west, south, east, north):
         'K,notes,area,y,x,name\n15,"deep, cold",2,3400,1200.5,007\n40,,0.5,3200,1600,1.10\n',
         f"Ponds\n\n{PONDS}Total,,,2.5,55\nSource: the county survey\n",
         PONDS.replace("patch", '""'),
+        PONDS.replace("K\n", "K\n,m,m,ha,newts\n"),
         ",patch,x,y,area,K\n0,007,1200.5,3400,2,15\n1,1.10,1600,3200,0.5,40\n",
         '"patch" "x" "y" "area" "K"\n"1" "007" 1200.5 3400 2 15\n"2" "1.10" 1600 3200 0.5 40\n',
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_table_of_patches_as_people_save_it(load, table):
     assert rows_of(load(LISTED, p=table)) == ROWS
@@ -133,6 +136,7 @@ def test_the_advice_for_an_unknown_column_works(load):
         (PONDS + "NA,1,1,1,1\n", r"p: row 4, column A .*missing"),
         (PONDS + "Mill,1,1,1,many\n", r"p: row 4, column E .*should be a number"),
         (PONDS + "Mill,1,1,1,1,7\n", r"p: row 4, column F: this cell is under no header"),
+        ('patch,K\n"Mill\nPond",1\n', "p: row 2, column A .*cannot hold a line break"),
         ("patch,newt\nMill,-1\n", r"p: row 2, column B .*0 or more"),
         ("patch,frog\nMill,1\n", r"p: row 2, column B .*several stages"),
         ("patch,newt (per ha)\nMill,1\n", r'Did you mean "newt"\?'),
@@ -408,6 +412,19 @@ def test_scenarios_change_the_landscape_and_copies_need_no_files(load, tmp_path,
         pickle.loads(pickle.dumps(model)),
     ]
     assert [each.document() for each in copies] == [model.document()] * 3
+
+
+def test_an_experiments_manifest_and_plan_hold_the_values(load, tmp_path):
+    document = load(LINKED, p=PONDS, l=FILES["l"]).document()
+    (tmp_path / "e.toml").write_text('format = 1\nmodel = "m.toml"\n[[outcome]]\nof = "newt"\n')
+    plan = read_plan(tmp_path / "e.toml")
+    manifest = manifest_of(plan)
+    for file in tmp_path.iterdir():
+        file.unlink()
+    for copy in (stored_plan(tmp_path, manifest), pickle.loads(pickle.dumps(plan))):
+        stored = copy.arms[0].model.document()
+        assert stored["landscape"]["patches"] == ROWS
+        assert stored["dispersal"] == document["dispersal"]
 
 
 def test_files_that_hold_a_landscape_may_be_larger_than_others(load, tmp_path):
