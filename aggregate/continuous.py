@@ -1,12 +1,16 @@
 """What the two engines that hold real numbers share."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
 from aggregate.equations import Equations, Form, equations_of, starting_state
 from aggregate.kernels.layout import CEILING, Arrays, Status
 from ecosystem.evaluation import Scope
+from ecosystem.functions import Value
+from ecosystem.model import Ecosystem
 from ecosystem.network import Channel
 from ecosystem.plain_run import PlainRun
 from ecosystem.run import TRACE_BATCH, Array
@@ -14,6 +18,33 @@ from ecosystem.run import TRACE_BATCH, Array
 
 class ContinuousRun(PlainRun):
     """A run whose state is the compartments, in animals, and then what each channel has carried."""
+
+    def __init__(self, model: Ecosystem, *, seed: int = 0, replicate: int = 0) -> None:
+        super().__init__(model, seed=seed, replicate=replicate)
+        self._born_besides: Array | float = 0.0  # than what the present clutches would have given
+
+    def born(self) -> Array:
+        return self._born_at_present_clutches() + self._born_besides
+
+    def _born_at_present_clutches(self) -> Array:
+        scope, channels = self._scope_of_constants(), self.model.network.channels
+        patches = len(self.model.patches) or 1
+        fired = self._present()[self._size :][: len(channels) * patches].reshape(-1, patches)
+        means = (scope.value(c.flow.clutch.mean) if c.flow.clutch else 0.0 for c in channels)
+        return np.array([(row * mean).sum() for row, mean in zip(fired, means, strict=True)])
+
+    def _resume(self, new_constants: Mapping[str, Value]) -> None:
+        """Those already born stay as many, whatever becomes of the clutch."""
+        before = None if self._read_by_clutches.isdisjoint(new_constants) else self.born()
+        super()._resume(new_constants)
+        if before is not None:
+            self._born_besides = before - self._born_at_present_clutches()
+
+    @cached_property
+    def _read_by_clutches(self) -> set[str]:
+        structure = self.model.structure
+        means = (flow.clutch.mean for flow in structure.flows if flow.clutch)
+        return {name for mean in means for name in structure.definitions.leaves(mean)}
 
     def state(self) -> Array:
         return self._present()[: self._size].copy()

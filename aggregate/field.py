@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from aggregate.equations import equations_of
 from aggregate.kernels.flows import find_derivatives
 from aggregate.rates import change_matrix
+from ecosystem.errors import InputError
 from ecosystem.model import Ecosystem
 from ecosystem.run import Array
 
@@ -31,6 +32,7 @@ class VectorField:
     """
 
     def __init__(self, model: Ecosystem, *, ramp_width: float = 0.0) -> None:
+        refuse_landscape(model, "equilibria")
         equations = equations_of(model.structure, "smoothed" if ramp_width else "continuous")
         constants = model.constants()
         registers = equations.registers(model.scope(constants), model.scale, ramp_width)
@@ -77,3 +79,12 @@ def typical_sizes(model: Ecosystem, path: Array) -> Array:
     sizes = np.where(path[0] != 0, np.abs(path[0]), np.abs(path).max(axis=0))
     known = sizes[sizes > 0]
     return np.where(sizes > 0, sizes, np.median(known) if len(known) else model.scale)
+
+
+def refuse_landscape(model: Ecosystem, what: str) -> None:
+    """Refuse an analysis that knows only one patch. `what` names its results."""
+    if model.landscape:
+        raise InputError(
+            f"{model.label}: {what} are found for one patch, and this model has a landscape. Run "
+            "it with --engine ode, or use a file or scenario that has no [landscape]."
+        )

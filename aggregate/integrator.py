@@ -18,6 +18,7 @@ from ecosystem.moments import margin
 
 TOLERANCE = 1e-9
 FEWEST_STEPS = 10
+FIRST_STEPS = 1000  # as many as would fill the run
 
 # The loop pauses after this much work, counted in explicit steps, and its pace is reviewed.
 _WORK_PER_REVIEW = 2000
@@ -170,7 +171,7 @@ def starting_clock(
     arrays = (equations or equations_of(model.structure, "continuous")).template
     size, channels = len(arrays.compartments), len(arrays.channels)
     clock = Clock.zeros(1)
-    clock["time"], clock["step"] = model.settings.start, span / 1000
+    clock["time"], clock["step"] = model.settings.start, span / FIRST_STEPS
     clock["longest_step"] = span / FEWEST_STEPS
     clock["tolerance"], clock["limit"] = tolerance, model.settings.max_population or math.inf
     clock["budget"] = min(_WORK_PER_REVIEW, 1e7 / _derivative_cost(arrays))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pkgutil import resolve_name
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from aggregate.equations import equations_of, starting_state
 from aggregate.integrator import FEWEST_STEPS, TOLERANCE, Integrator, starting_clock
 from aggregate.kernels.layout import Status
 from ecosystem.breakpoints import Breakpoints
+from ecosystem.engine_list import ENGINES
 from ecosystem.errors import InputError
 from ecosystem.evaluation import Scope
 from ecosystem.expressions import Name
@@ -103,8 +105,8 @@ class OdeRun(ContinuousRun):
 class Solver:
     """Solves one model's equations again and again. Threads may share it.
 
-    A model with actions or a varying environment goes through `OdeRun`. Any other skips the set-up
-    and most of the checks of a run.
+    A model with actions or a varying environment goes through `OdeRun`, and a landscape gives its
+    totals in the same way. Any other skips the set-up and most of the checks of a run.
 
     Args:
         model: A loaded model, with every other value in place.
@@ -144,10 +146,13 @@ class Solver:
         if not (len(gaps) and np.isfinite(gaps).all() and (gaps >= 0).all()):
             raise InputError(f"report times must be finite, rising, and from {start:g} on.")
         self._names = [structure.names.aliases.get(name, name) for name in names]
-        if unknown := set(self._names) - {*model.parameters, *model.stocks}:
+        bare = {name.partition("@")[0] if model.landscape else name for name in self._names}
+        if unknown := bare - {*model.parameters, *model.stocks, *structure.names.sex_counts}:
             model.with_values(dict.fromkeys(unknown, 0.0))  # for its message
         sets_a_sex = not structure.names.sex_counts.isdisjoint(self._names)
-        self._is_lean = not (structure.actions or structure.variations or sets_a_sex)
+        self._is_lean = not (
+            structure.actions or structure.variations or sets_a_sex or model.landscape
+        )
         self._end = float(self._times[-1])
         self._span = (self._end - start) or 1.0
         self._constants = model.constants()
@@ -188,7 +193,12 @@ class Solver:
             model = self._model.with_values(given)
         except InputError:
             return None
-        run = OdeRun(model, seed=self._seed, replicate=self._replicate, tolerance=self._tolerance)
+        run_class = (
+            resolve_name(ENGINES["ode"].landscape_class or "") if model.landscape else OdeRun
+        )
+        run = run_class(
+            model, seed=self._seed, replicate=self._replicate, tolerance=self._tolerance
+        )
         trajectory = run.advance(self._times)
         return None if trajectory.failure else trajectory.values
 

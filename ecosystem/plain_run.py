@@ -189,9 +189,12 @@ class PlainRun(Run):
             self._fail_on_condition(action)
         return bool(value != 0) and not self.failure
 
-    def _resume(self, new_constants: Mapping[str, float]) -> None:
+    def _take_up(self, constants: Mapping[str, Value]) -> None:
+        self.constants |= constants
+
+    def _resume(self, new_constants: Mapping[str, Value]) -> None:
         if new_constants:
-            self.constants |= new_constants
+            self._take_up(new_constants)
             self._breakpoints = Breakpoints(self.model, self._local_constants())
         self.horizon = self._breakpoints.after(self.time)
         self._restart(new_constants=bool(new_constants))

@@ -19,7 +19,7 @@ from aggregate.equilibria.seasonal import Seasonal
 from aggregate.equilibria.settling import Settling
 from aggregate.equilibria.stability import CLEAR_OF_RAMPS, Equilibrium, Root, examine
 from aggregate.equilibria.system import System
-from aggregate.field import Mask
+from aggregate.field import Mask, refuse_landscape
 from ecosystem.errors import InputError
 from ecosystem.individuality import left_out_of_equations
 from ecosystem.model import Ecosystem
@@ -62,6 +62,7 @@ class Search:
     def __init__(
         self, model: Ecosystem, at: float | None = None, typical: Array | None = None
     ) -> None:
+        refuse_landscape(model, "equilibria")
         size = len(model.network.compartments)
         if not 0 < size <= MAX_COMPARTMENTS:
             raise InputError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from aggregate.field import refuse_landscape
 from aggregate.growth import absences, stochastic
 from aggregate.growth.generations import generation_time, net_reproductive_rate, of_breeders
 from aggregate.growth.parameters import slopes_of
@@ -67,6 +68,7 @@ def demography_of(
     model: Ecosystem, question: Question, *, seed: int, cycles: int | None = None
 ) -> Demography:
     """The `seed` and the `cycles` are for the stochastic growth rate, which 0 cycles leaves out."""
+    refuse_landscape(model, "growth rates")
     setting = Setting(model, question)
     parts, size = model.network.compartments, len(setting.rates.own)
     unknown = np.full((size, size), np.nan)

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregate.equations import Form
-from aggregate.integrator import Integrator
+from aggregate.integrator import FIRST_STEPS, Integrator
+from aggregate.kernels.adaptive import _LOOKS
 from aggregate.kernels.flows import find_derivatives
 from aggregate.kernels.layout import FLOOR, NUDGED, NUDGED_DERIVATIVE, TRACED, Arrays, Status
+from aggregate.landscapes.fronts import Fronts
 from aggregate.landscapes.run import ContinuousLandscape
 from aggregate.landscapes.tiling import ROUNDING, TiledEquations, tiled_equations
 from aggregate.ode import OdeRun
@@ -16,10 +18,8 @@ from aggregate.sparsity import Sparsity
 from ecosystem.kernels.evaluate import Floats
 from ecosystem.moments import margin
 
-# Ahead of a front, amounts below this share of the fullest patch's are followed less closely.
-_FORERUNNERS = 1e-6
-# That is where immigration is at least this share of all else that changes them.
-_FED = 0.1
+# While forerunners are followed loosely, steps lengthen only so much between two looks at them.
+_LENGTHENING = 3
 # The solver's error may reach this many tolerances, as the kernels also suppose.
 _DOUBT = 100
 
@@ -30,6 +30,7 @@ class LandscapeIntegrator(Integrator):
     _equations: TiledEquations
     _floors: Floats | float = FLOOR
     _guarded_at = 0
+    _is_spreading = False
 
     @property
     def equations(self) -> TiledEquations:
@@ -41,29 +42,35 @@ class LandscapeIntegrator(Integrator):
     ) -> Status:
         clock = self.clock
         self._moment = min(max(float(clock["time"]), since + margin(since)), horizon)
-        self._ease_floors()
+        if self._fronts:
+            self._ease_floors()
         if self.reviews > self._guarded_at and self.reviews.bit_count() == 1:
             self._guarded_at = self.reviews
             self._ease_guards()
         # A trial of the implicit method costs a dozen of its steps, which may be very dear.
         clock["patience"] = max(clock["patience"], 20 * int(clock["implicit_cost"]))
+        began, longest = float(clock["time"]), float(clock["longest_step"])
+        if self._is_spreading:
+            clock["longest_step"] = min(longest, _LENGTHENING * self._usual_step)
         status = super().advance(since, stop, horizon, times, reports)
+        clock["longest_step"] = longest
+        self._note_steps(began, status)
         self._moment = min(max(clock["time"], clock["earliest"]), clock["latest"])
         if status == Status.BAD_RATE and self._ease_guards():
             return Status.PAUSED
         return status
 
     @cached_property
+    def _usual_step(self) -> float:
+        return float(self.clock["step"])
+
+    @cached_property
     def _shape(self) -> tuple[int, int]:
         return len(self._model.network.compartments), len(self._model.patches)
 
     @cached_property
-    def _arrivals(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The entries of the derivative that are immigration, and the compartment of each."""
-        moves, size = self.arrays.moves, len(self.arrays.compartments)
-        is_leg = moves["channel"] >= len(self._model.network.channels) * self._shape[1]
-        arrivals = moves[is_leg & (self.arrays.registers[moves["change"]] >= 0)]
-        return size + arrivals["channel"].astype(np.intp), arrivals["compartment"].astype(np.intp)
+    def _fronts(self) -> Fronts:
+        return Fronts(self._model, self.arrays)
 
     def _derivative(self, state: Floats) -> Floats:
         into = self._work[NUDGED_DERIVATIVE]
@@ -73,23 +80,23 @@ class LandscapeIntegrator(Integrator):
         return into
 
     def _ease_floors(self) -> None:
-        """A patch k links from the nearest animals fills as time to the power k.
-
-        To follow that closely would take very short steps, and later immigrants swamp any error.
-        A patch whose own animals decide its change is followed closely, however few they are.
-        """
-        entries, compartments = self._arrivals
-        if not len(entries):
-            return
-        parts, size = self.arrays.compartments, len(self.arrays.compartments)
-        derivative = self._derivative(self.state)
-        immigration = np.bincount(compartments, derivative[entries], size)
+        """Give each forerunner its tolerance, and note whether steps must lengthen slowly."""
+        step = min(self._usual_step, self.clock["longest_step"])
         with np.errstate(invalid="ignore"):
-            is_fed = immigration >= _FED * np.abs(derivative[:size] - immigration)
-        fullest = self.state[:size].reshape(self._shape).max(axis=1).repeat(self._shape[1])
-        eased = np.maximum(is_fed * fullest * _FORERUNNERS * self.clock["tolerance"], FLOOR)
+            sizes, is_spreading = self._fronts.sizes(self.state, self._derivative(self.state), step)
+        if is_spreading and not self._is_spreading:
+            self._usual_step = min(step, self._span / FIRST_STEPS)
+        parts, eased = self.arrays.compartments, np.maximum(sizes * self.clock["tolerance"], FLOOR)
         given_up = parts["floor"] != self._floors  # to rounding, by `review`
-        parts["floor"], self._floors = np.where(given_up, parts["floor"], eased), eased
+        parts["floor"] = np.where(given_up, parts["floor"], eased)
+        self._floors, self._is_spreading = eased, is_spreading
+
+    def _note_steps(self, since: float, status: Status) -> None:
+        """The longest lately taken. A stretch that was cut short says little."""
+        ends = self.arrays.trace[: self.clock["trace_rows"], 0]
+        longest = _LOOKS * np.diff(ends, prepend=since).max(initial=0)
+        earlier = self._usual_step / _LENGTHENING if status == Status.PAUSED else self._usual_step
+        self._usual_step = max(longest, earlier)
 
     def _ease_guards(self) -> bool:
         """Let a rate that tends to zero go as far past it as the solver's own error could take it.
@@ -137,7 +144,7 @@ class OdeLandscape(ContinuousLandscape, OdeRun):
 
     _integrator: LandscapeIntegrator
     _integrator_class = LandscapeIntegrator
-    _most_trace_rows = 400  # fifty steps, after which the floors are set again
+    _most_trace_rows = 50 * _LOOKS  # fifty steps, after which the forerunners are found again
 
     def _fail_on_flow(self, arrays: Arrays, culprit: int) -> None:
         self._tiled = self._integrator.equations  # which may have been smoothed

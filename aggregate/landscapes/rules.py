@@ -93,7 +93,7 @@ class PatchRules(LandscapeRun, PlainRun):
             has_none = np.isnan(patches.given.get(name, np.full(len(patches), np.nan)))
             has_none[self.patches_named([p for n, p in self._set_for_one if n == name])] = False
             changed[name][patches.numbers[patch] if patch else has_none] = value
-        self._change_constants(changed)
+        self._resume(changed)
 
     @cached_property
     def _by_patch(self) -> dict[str, Array]:
@@ -108,9 +108,9 @@ class PatchRules(LandscapeRun, PlainRun):
     def _column(self, name: str) -> Array:
         return np.full(len(self._everywhere), self._local_constants()[name], float)
 
-    def _change_constants(self, columns: Mapping[str, Array]) -> None:
-        self._by_patch.update(columns)
-        self._resume({name: self.model.by_patch.mean(each) for name, each in columns.items()})
+    def _take_up(self, constants: Mapping[str, Value]) -> None:
+        self._by_patch.update(constants)
+        self.constants |= {name: self.model.by_patch.mean(each) for name, each in constants.items()}
 
     def _instant(
         self, time: float, patches: Indices | slice = _ALL, drawn: Mapping[str, Value] | None = None
@@ -127,7 +127,7 @@ class PatchRules(LandscapeRun, PlainRun):
         due = [self._gated(each) for each in self._timeline.take()]
         action, patches, drawn = due[0]
         if action is None:
-            self._change_constants(drawn)
+            self._resume(drawn)
         elif action.dispersal:
             self._move([each for each in due if len(each.patches)])
         elif len(patches):
@@ -177,7 +177,7 @@ class PatchRules(LandscapeRun, PlainRun):
                 self._action_changes[action.name, action.kind, stock] += changes[
                     members[stock]
                 ].sum()
-        self._change_constants(changed)
+        self._resume(changed)
 
     def _meet_fates_in(self, action: Action, patches: Indices, scope: PatchInstantScope) -> None:
         state, parts = self._amounts()[:, patches], self.model.network.compartments

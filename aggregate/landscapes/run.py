@@ -52,14 +52,6 @@ class ContinuousLandscape(PatchRules, ContinuousRun):
     def fired(self) -> Array:
         return self._fired_from(self._present()[self._size :])
 
-    def born(self) -> Array:
-        scope, channels = self._scope_of_constants(), self.model.network.channels
-        fired = self._of_patches(self._present()[self._size :])
-        means = (
-            scope.value(each.flow.clutch.mean) if each.flow.clutch else 0.0 for each in channels
-        )
-        return np.array([(row * mean).sum() for row, mean in zip(fired, means, strict=True)])
-
     def journeys(self) -> Array:
         journeys, carried = self._journeys_at_set_times.copy(), self._present()[self._size :]
         for leg in self._tiled.legs:

@@ -108,7 +108,7 @@ def tiled_equations(model: Ecosystem, form: Form) -> TiledEquations:
     return replace(tiling_of(model.structure, form), ways=dict(enumerate(ways)))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def tiling_of(structure: Structure, form: Form) -> TiledEquations:
     """The same without the values of the links. Every run of the model shares it."""
     return _Tiler(structure, form).equations()

@@ -1,7 +1,7 @@
 """What happens to a landscape from outside, where and when. It draws as `Timeline` does."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from ecosystem.moments import rounded
 from ecosystem.parts import PULSE_SIZE, Action
 from ecosystem.streams import stream_states
 from ecosystem.timeline import causes_of, grid_from, streams_of
-
-_SCORES_AT_ONCE = 32
 
 
 class Due(NamedTuple):
@@ -98,8 +96,6 @@ class _Actions:
             )
             self._words = stream_states(seed, [replicate], names)[0]
             self._rng = np.random.Generator(np.random.SFC64(0))
-        # Sizes alone can be drawn ahead. Random times take turns with them in one stream.
-        self._scores = np.zeros((len(groups), _SCORES_AT_ONCE if action.at and action.size else 1))
         self._counts = np.zeros(len(groups), int)
         self._times = np.full(len(groups), model.settings.start, float)
         self._schedule(groups)
@@ -108,16 +104,10 @@ class _Actions:
         is_due, drawn = self._times == self.due, {}
         groups = np.flatnonzero(is_due)
         if size := self._action.size:
-            turns, start = self._counts % self._scores.shape[1], self._model.by_patch.start
-            for group in groups[turns[groups] == 0].tolist():
-                self._scores[group] = self._draw(group, "standard_normal", self._scores.shape[1])
             scores = np.zeros(len(self._times))
-            first, second = (
-                float(np.ravel(start.value(tree))[0]) for tree in (size.first, size.second)
-            )
-            scores[groups] = quantiles_at(
-                size.family, first, second, self._scores[groups, turns[groups]]
-            )
+            scores[groups] = [self._draw(group, "standard_normal") for group in groups.tolist()]
+            first, second = (self._model.by_patch.each(t)[0] for t in (size.first, size.second))
+            scores[groups] = quantiles_at(size.family, first, second, scores[groups])
             drawn[PULSE_SIZE] = scores[self._groups]
         self._counts[groups] += 1
         self._schedule(groups)
@@ -134,10 +124,10 @@ class _Actions:
             self._times[groups] = np.where(steps, np.take([*map(rounded, times)], which), first)
         self.due = float(self._times.min())
 
-    def _draw(self, group: int, method: str, size: int | None = None) -> Any:
+    def _draw(self, group: int, method: str) -> float:
         """One generator serves every group's stream, by taking on its four words."""
         bits = self._rng.bit_generator
         bits.state = {**bits.state, "state": {"state": self._words[group]}}
-        drawn = getattr(self._rng, method)(size=size)
+        drawn = getattr(self._rng, method)()
         self._words[group] = bits.state["state"]["state"]
         return drawn
