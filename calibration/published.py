@@ -125,6 +125,8 @@ def _measure(figure: PublishedFigure, trajectory: Trajectory, column: int) -> Ch
 
 
 def _check_equilibria(model: Ecosystem, figures: Sequence[PublishedFigure]) -> list[Check]:
+    if model.landscape:
+        return [Check(each, None, "Equilibria are not found for a landscape.") for each in figures]
     states = {tuple(figure.state.items()) for figure in figures}
     roots = {state: root_near(model, dict(state)) for state in states}
     checks = []

@@ -13,6 +13,7 @@ from ecosystem.ensemble import Heartbeat
 from ecosystem.errors import InputError, suggest
 from ecosystem.expressions import Name
 from ecosystem.model import Ecosystem
+from ecosystem.positions import Source
 from ecosystem.run import Array
 from ecosystem.schema import SEXES
 from ecosystem.trajectory import Trajectory
@@ -20,7 +21,15 @@ from ecosystem.trajectory import Trajectory
 Bounds = Mapping[str, Sequence[float]]
 
 
-def can_vary(model: Ecosystem) -> tuple[str, ...]:
+def can_vary(model: Ecosystem, name: str) -> bool:
+    """Whether a model has a parameter or a start, which may be that of one patch."""
+    bare, at, patch = name.partition("@")
+    return bare in _variable(model) and (
+        patch in model.patches if at else has_one_value(model, bare)
+    )
+
+
+def _variable(model: Ecosystem) -> tuple[str, ...]:
     """The parameters, and the starts of the stocks and of their sexes."""
     sexes = (f"{stock}.{sex}" for stock in model.stocks for sex in SEXES)
     counted = model.structure.names.sex_counts
@@ -28,23 +37,63 @@ def can_vary(model: Ecosystem) -> tuple[str, ...]:
 
 
 def varied_names(model: Ecosystem, written: Iterable[str]) -> tuple[str, ...]:
-    """Parameters, or stocks at the start, as the model spells them and each only once."""
-    known = list(can_vary(model))
+    """Parameters, or stocks at the start, as the model spells them and each only once.
+
+    In a landscape, "K@Mill" is one patch's.
+    """
+    known = list(_variable(model))
     names = []
     for each in written.split(",") if isinstance(written, str) else written:
         if not (name := str(each).strip()):
             continue
-        name = model.structure.names.aliases.get(name, name)
+        name = _spelt(model, name)
+        name, at, patch = name.partition("@") if model.landscape else (name, "", "")
         if name not in known:
             hint = model.structure.names.hint(name, known)
             raise InputError(f'{model.name}: no parameter or stock "{name}" to vary. {hint}')
-        names.append(name)
+        if model.landscape and at:
+            model.landscape.patches.find(patch, Source(model.name).at())
+        elif not has_one_value(model, name):
+            raise InputError(
+                f'{model.name}: the patches have their own values of "{name}", so it cannot be '
+                f'varied as one. Vary one patch\'s, as "{name}@{model.patches[0]}", or a parameter '
+                "that multiplies it."
+            )
+        names.append(name + at + patch)
     return tuple(dict.fromkeys(names))
 
 
 def value_of(model: Ecosystem, name: str) -> float:
-    """A parameter's value, or a stock's start."""
-    return model.start.number(Name(name))
+    """A parameter's value, or a stock's start, as `with_values` would take it."""
+    if not model.landscape:
+        return model.start.number(Name(name))
+    name, _, patch = name.partition("@")
+    if not patch:
+        return (
+            model.parameters[name] if name in model.parameters else float(_shared(model, name)[0])
+        )
+    number = model.landscape.patches.numbers[patch]
+    area = 1.0 if name in model.parameters else model.landscape.patches.areas[number]
+    return float(model.by_patch.each(Name(name))[number] * area)
+
+
+def has_one_value(model: Ecosystem, name: str) -> bool:
+    """Whether a name stands for one number: in a landscape, one that some patches take."""
+    return not model.landscape or len(np.unique(_shared(model, name))) == 1
+
+
+def _shared(model: Ecosystem, name: str) -> Array:
+    """A name's value in each patch that has none of its own."""
+    assert model.landscape
+    patches = model.landscape.patches
+    has_none = np.isnan(patches.given.get(name, np.full(len(patches), math.nan)))
+    has_none[[patches.numbers[patch] for each, patch in model.patch_values if each == name]] = False
+    return model.by_patch.each(Name(name))[has_none]
+
+
+def _spelt(model: Ecosystem, written: str) -> str:
+    name, at, patch = written.partition("@")
+    return model.structure.names.aliases.get(name, name) + at + patch
 
 
 def is_in_results(model: Ecosystem, text: str) -> bool:
@@ -61,9 +110,10 @@ def stated_ranges(
 ) -> dict[str, tuple[float, float]]:
     """The user's bounds, or else the file's `range`, for those of `names` that have either."""
     tables = model.spec.parameters
-    ranges = {n: (r[0], r[1]) for n in names if n in tables and (r := tables[n].range)}
+    stated = {name: tables.get(name.partition("@")[0]) for name in names}
+    ranges = {n: (r[0], r[1]) for n, table in stated.items() if table and (r := table.range)}
     for written, pair in bounds.items():
-        name = model.structure.names.aliases.get(written, written)
+        name = _spelt(model, written)
         if name not in names:
             raise InputError(f'"{written}" has bounds, but is not varied. {suggest(name, names)}')
         try:

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 
-from ecosystem.expressions import COMPARISONS, Call, Expr, Name, Number, walk
+from ecosystem.expressions import COMPARISONS, ZERO, Call, Expr, Name, Number, walk
 from ecosystem.model import Ecosystem
 from ecosystem.moments import rounded
 from ecosystem.parts import ACTOR, AGE, SUBJECT, Action, AgeClasses, Flow
 from ecosystem.positions import Position
 from ecosystem.schema import FeedingSection
 from ecosystem.structure import Structure, year_length_of
-from ecosystem.timeline import grid_of
+from ecosystem.timeline import grid_from, values_at_start
 
 Slips = Iterator[tuple[Position, str]]
 
@@ -37,7 +37,7 @@ def _maturations_in_a_row(model: Ecosystem) -> Slips:
             i for fate in earlier.fates for i in (*members[fate.of], *members[fate.to or ""])
         }
         shared = [fate for fate in later.fates if not touched.isdisjoint(members[fate.of])]
-        if shared and (times := _first_times(model, earlier) & _first_times(model, later)):
+        if shared and (times := _shared_times(model, earlier, later)):
             yield (
                 shared[0].place,
                 f'at {min(times):g} this is drawn after "{earlier.name}", for the animals that are '
@@ -45,10 +45,35 @@ def _maturations_in_a_row(model: Ecosystem) -> Slips:
             )
 
 
-def _first_times(model: Ecosystem, action: Action) -> set[float]:
-    if action.at is None:
+def _shared_times(model: Ecosystem, one: Flow | Action, other: Flow | Action) -> set[float]:
+    """The first times at which two events come together in some patch. Two flows always do."""
+    if not _share_a_patch(model, one, other):
         return set()
-    first, every, missed = grid_of(model, action)
+    if isinstance(one, Flow) or isinstance(other, Flow):
+        return {math.inf} if isinstance(one, Flow) and isinstance(other, Flow) else set()
+    if one.at is None or other.at is None:
+        return set()
+    trees = one.at, one.every or Number(math.inf), other.at, other.every or Number(math.inf)
+    timings = dict.fromkeys(zip(*(values_at_start(model, t).tolist() for t in trees), strict=True))
+    return {
+        time
+        for each in islice(timings, _TIMES_COMPARED)
+        for time in _first_times(model, *each[:2]) & _first_times(model, *each[2:])
+    }
+
+
+def _share_a_patch(model: Ecosystem, one: Flow | Action, other: Flow | Action) -> bool:
+    def named(event: Flow | Action) -> set[str]:
+        fates = event.fates if isinstance(event, Action) else ()
+        paths = [each.place.path for each in (event, *fates)]
+        tables = [getattr(model.spec, str(path[0]))[path[1]] for path in paths]
+        return {str(name) for table in tables for name in table.patches or model.patches}
+
+    return not (model.landscape and named(one).isdisjoint(named(other)))
+
+
+def _first_times(model: Ecosystem, at: float, every: float) -> set[float]:
+    first, every, missed = grid_from(model, at, every)
     steps = range(missed, missed + _TIMES_COMPARED if every < math.inf else 1)
     times = (rounded(first + step * every) if step else first for step in steps)
     return {time for time in times if time <= model.until}
@@ -61,20 +86,20 @@ def _males_counted_twice(model: Ecosystem) -> Slips:
         for index, table in enumerate(structure.spec.birth)
         if table.females_per_male is not None
     ]
-    leaves, all_the_time = structure.definitions.leaves, {math.inf}
-    births: list[tuple[Flow | Action, frozenset[str], set[float]]] = [
-        (flow, leaves(Name(flow.mates)), all_the_time)
+    leaves = structure.definitions.leaves
+    births: list[tuple[Flow | Action, frozenset[str]]] = [
+        (flow, leaves(Name(flow.mates)))
         for flow in structure.flows
         if flow.mates and flow.place in limited
     ]
     births += [
-        (action, leaves(action.mated), _first_times(model, action))
+        (action, leaves(action.mated))
         for action in structure.actions
         if action.mated and action.place in limited
     ]
     parts = {part.name for part in model.network.compartments}
-    for (one, males, times), (other, other_males, other_times) in combinations(births, 2):
-        if males & other_males & parts and times & other_times:
+    for (one, males), (other, other_males) in combinations(births, 2):
+        if males & other_males & parts and _shared_times(model, one, other):
             yield (
                 other.place / "females_per_male",
                 f'the males that mate in "{one.name}" are counted again here. To count them once, '
@@ -110,7 +135,10 @@ def _times_that_look_like_others(model: Ecosystem) -> Slips:
 
 def _doubtful_matrices(structure: Structure) -> Slips:
     groups, network = structure.names.groups, structure.network
-    mortal = {i for channel in network.channels for i, _ in channel.takes}
+    mortal = {i for c in network.channels if not c.flow.dispersal for i, _ in c.takes}
+    for route in structure.landscape.routes if structure.landscape else ():
+        is_risky = route.dispersal.mortality != ZERO or not route.dispersal.returns
+        mortal |= {route.source} if is_risky and not route.dispersal.offspring else set()
     for action in structure.actions:
         deaths = (fate for fate in action.fates if fate.kind in ("death", "harvest"))
         mortal |= {i for fate in deaths for i in network.members[fate.of]}
@@ -150,6 +178,8 @@ def _ages_that_classes_hide(structure: Structure) -> Slips:
         for fate in action.fates
         for tree in (fate.chance, *([fate.young.mean] if fate.young else []))
     ]
+    moves = (action.dispersal for action in structure.actions if action.dispersal)
+    uses += [(each.place / "share", SUBJECT, each.of, each.share) for each in moves if each.share]
     for flow in structure.flows:
         if flow.class_rate:
             subject = flow.inputs[0][0] if flow.inputs else None

@@ -14,17 +14,19 @@ from ecosystem.calendars import curves_that_stand_still, never_due
 from ecosystem.equalities import Equalities, Motion, sides_of
 from ecosystem.expressions import ZERO, Call, Expr, Name, Number, names_in, to_text, walk
 from ecosystem.individuality import lost_identities, unchosen_stand_ins
+from ecosystem.landscapes.slips import landscape_slips
 from ecosystem.life_cycle_slips import life_cycle_slips
 from ecosystem.model import DEFAULT_SPAN, Ecosystem
 from ecosystem.parts import ACTOR, SUBJECT, Action, Flow
 from ecosystem.positions import Position
 from ecosystem.schema import EVENT_KINDS
 from ecosystem.structure import Structure
+from ecosystem.timeline import values_at_start
 
 # The keys that say whom an event acts on, and those that tell two such events apart.
 _WHO = ("of", "parent", "predator", "prey", "from_", "to", "inputs", "outputs")
 _TARGETS = ("set", "add", "kills")
-_WHICH = ("offspring", "cause", "during", "season", "when", "at", "every", "ages")
+_WHICH = ("offspring", "cause", "during", "season", "when", "at", "every", "ages", "patches")
 _LIKE_A_MISSPELLING = 0.85
 
 
@@ -42,7 +44,7 @@ def slips(model: Ecosystem, *, stepped: bool, stochastic: bool) -> Iterator[str]
     yield from _numbers_as_conditions(structure)
     for stood_in_for, sentence in () if stochastic else unchosen_stand_ins(structure):
         yield f"{stood_in_for.place}: {sentence}"
-    for place, sentence in life_cycle_slips(model):
+    for place, sentence in chain(life_cycle_slips(model), landscape_slips(model)):
         yield f"{place}: {sentence}"
     for flow, sentence in lost_identities(structure):
         yield f"{flow.place}: {sentence}"
@@ -128,7 +130,7 @@ def _outside_the_run(model: Ecosystem) -> Iterator[str]:
     run = f"the run ({model.settings.start:g} to {model.until:g}), so this never happens"
     advice = "Times are those of [run]; for calendar years, set its start."
     for opens, closes, place in structure.names.windows:
-        first, last = model.start.number(opens), model.start.number(closes)
+        first, last = values_at_start(model, opens).min(), values_at_start(model, closes).max()
         if first == last < math.inf and all(isinstance(edge, Number) for edge in (opens, closes)):
             yield (
                 f"{place}: the window ends as it starts, so this never happens. It runs up to "
@@ -138,7 +140,12 @@ def _outside_the_run(model: Ecosystem) -> Iterator[str]:
             yield f"{place}: {first:g} to {last:g} is outside {run}. {advice}"
     for action in structure.actions:
         if action.at and action.kind != "ageing":
-            at, place = model.start.number(action.at), action.place / "at"
+            times, place = values_at_start(model, action.at), action.place / "at"
+            at = (
+                times.clip(start, end)[0]
+                if times.min() <= end and times.max() >= start
+                else times[0]
+            )
             if (at < start and not action.every) or (at > end and _should_come(place, structure)):
                 yield f"{place}: {at:g} is outside {run}. {advice}"
     for place, sentence in chain(
@@ -186,11 +193,10 @@ def _added_in_place_of_changed(structure: Structure) -> Iterator[str]:
 
 
 def _events_of(kind: str, structure: Structure) -> Iterator[tuple[Any, Position]]:
-    """Each section of a kind with its place. A section of links stands for each of them."""
+    """Each section of a kind with its place. A section of feeding links stands for each of them."""
     for index, table in enumerate(getattr(structure.spec, kind)):
-        changes = [
-            link.model_dump(exclude_none=True) for link in getattr(table, "links", None) or ()
-        ]
+        links = table.links if kind == "predation" else None
+        changes = [link.model_dump(exclude_none=True) for link in links or ()]
         for change in changes or [{}]:
             yield table.model_copy(update=change), structure.root / kind / index
 

@@ -10,8 +10,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecosystem.environment import Weather
+from ecosystem.expressions import Expr
 from ecosystem.model import Ecosystem
 from ecosystem.moments import rounded
 from ecosystem.parts import PULSE_SIZE, Action
@@ -81,6 +83,11 @@ def causes_of(model: Ecosystem) -> dict[str, Action | Weather]:
 def streams_of(causes: Mapping[str, Action | Weather]) -> list[str]:
     """The name of each cause's stream of random numbers, which as a rule is its own."""
     return [cause.stream or name for name, cause in causes.items()]
+
+
+def values_at_start(model: Ecosystem, tree: Expr) -> NDArray[np.float64]:
+    """A value for each patch, or just one if there is no landscape."""
+    return model.by_patch.each(tree) if model.landscape else np.array([model.start.number(tree)])
 
 
 def grid_of(model: Ecosystem, cause: Action | Weather) -> tuple[float, float, int]:

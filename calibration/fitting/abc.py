@@ -20,9 +20,10 @@ from calibration.fitting.problem import Problem
 from calibration.fitting.summaries import features, learnt_summaries, nearer_half, strangeness
 from calibration.fitting.targets import Target
 from calibration.fitting.unknowns import Space
-from calibration.varying import Runner, value_of
+from calibration.varying import Runner
 from ecosystem.ensemble import Progress
 from ecosystem.errors import InputError
+from ecosystem.expressions import Name
 from ecosystem.run import Array
 
 DEFAULT_RUNS = 8000
@@ -112,7 +113,10 @@ def with_population_limit(target: Target) -> Target:
     peaks = dict(zip(model.structure.reported, path.max(axis=0), strict=True))
     peaks |= {stock: target.values[target.stocks == stock].max() for stock in set(target.stocks)}
     animals = [stock.name for stock in model.structure.stocks.values() if not stock.continuous]
-    most = sum(max(peaks.get(name, 0), value_of(model, name) * model.scale) for name in animals)
+    most = sum(
+        max(peaks.get(name, 0), model.start.number(Name(name)) * model.whole_scale)
+        for name in animals
+    )
     return replace(target, model=model.with_settings(max_population=_FAR_TOO_MANY * max(most, 100)))
 
 

@@ -38,8 +38,11 @@ def fitted_text(model: Ecosystem, varied: tuple[str, ...], provenance: str) -> s
     """
     heading = f"# {provenance}\n# Estimated: {', '.join(varied)}\n"
     source = model.structure.root.source
-    if source.text and (
-        text := standalone_text(ModelText.parse(source.text, folder=source.folder))
+    # The values of single patches may belong in another file, so they are written out in full.
+    if (
+        source.text
+        and not model.patch_values
+        and (text := standalone_text(ModelText.parse(source.text, folder=source.folder)))
     ):
         try:
             edited = heading + _edited(text, model, varied)

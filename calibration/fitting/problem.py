@@ -148,7 +148,7 @@ class Problem:
         """One estimate cannot stand for something that the scenarios set differently."""
         model = target.model
         for name in self.space.names:
-            if name not in can_vary(model) or value_of(model, name) != value_of(self.model, name):
+            if not can_vary(model, name) or value_of(model, name) != value_of(self.model, name):
                 raise InputError(
                     f"{name} differs between {self.model.label} and {model.label}, so it cannot "
                     "be fitted to both. Give each scenario a parameter of its own."

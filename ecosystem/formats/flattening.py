@@ -31,7 +31,8 @@ def flatten(model: Ecosystem, tool: str) -> Diagram:
 
 def _refuse_features(model: Ecosystem, tool: str) -> None:
     structure = model.structure
-    found = [
+    found = [(structure.root / "landscape", "a landscape")] if model.landscape else []
+    found += [
         (v.distribution.place, "a chance of a bad year" if v.apart else "a varying environment")
         for v in structure.variations
     ]

@@ -44,4 +44,7 @@ def check(model: options.Model) -> None:
         "parameter": len(default.parameters),
         "scenario": len(default.scenarios),
     }
-    say(f"{model} is valid: {', '.join(counted(size, noun) for noun, size in sizes.items())}.")
+    parts = [counted(size, noun) for noun, size in sizes.items()]
+    if patches := len(default.patches):
+        parts.append(f"{patches:,} {'patch' if patches == 1 else 'patches'}")
+    say(f"{model} is valid: {', '.join(parts)}.")

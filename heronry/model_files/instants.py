@@ -7,6 +7,8 @@ from ecosystem import schema
 from ecosystem.expressions import Expr, names_in
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Action, Effect, Species
+from ecosystem.timeline import values_at_start
+from heronry.model_files.landscapes import departure_text
 from heronry.model_files.phrases import (
     brood_text,
     distribution_text,
@@ -26,6 +28,7 @@ def actions(model: Ecosystem) -> Listing:
     for table in model.spec.catastrophe:
         if not table.kills:
             comes = f"in any year with chance {written(table.chance or 0)}"
+            comes += _extent(model, table)
             name = table.name or "catastrophe"
             rows.append([name, "catastrophe", comes, limits_text(table), "; ".join(_cuts(table))])
     return Listing.of("Instant events", ["event", "kind", "comes", "only", "effect"], rows)
@@ -77,13 +80,22 @@ def _rows(model: Ecosystem, action: Action) -> Iterator[list[str]]:
     else:
         table = table_at(model, action.place)
         effects = _fates(model, action, table) if action.fates else _effects(model, action, table)
-        yield [action.name, action.kind, comes, limits_text(table), "; ".join(effects)]
+        effect = departure_text(model, action.dispersal) if action.dispersal else "; ".join(effects)
+        yield [action.name, action.kind, comes + _extent(model, table), limits_text(table), effect]
+
+
+def _extent(model: Ecosystem, table: Any) -> str:
+    if not (model.landscape and hasattr(table, "extent")):
+        return ""
+    return ", in each patch by itself" if table.extent == "local" else ", in all patches at once"
 
 
 def _timing(model: Ecosystem, action: Action) -> str:
     def text(time: Expr) -> str:
-        is_from_start = "time" in names_in(time)
-        return f"{model.start.number(time):.10g}" if is_from_start else expression_text(time)
+        if "time" not in names_in(time):
+            return expression_text(time)
+        times = values_at_start(model, time)  # one interval after the start
+        return " to ".join(dict.fromkeys(f"{each:.10g}" for each in (times.min(), times.max())))
 
     if action.rate:
         return f"at random, at rate {text(action.rate)}"
@@ -135,6 +147,10 @@ def _effects(model: Ecosystem, action: Action, table: Any) -> Iterator[str]:
     if action.kind == "catastrophe" and table.chance is not None:
         yield from (f"takes each {who} with chance {written(p)}" for who, p in table.kills.items())
         yield from _cuts(table)
+    elif model.landscape and getattr(table, "animals", None) is not None:
+        verb = "adds" if action.kind == "release" else "takes"
+        who = group_text(model, action.effects[0].target)
+        yield f"{verb} {written(table.animals)} {who} in each patch"
     else:
         yield from (_effect(model, effect) for effect in action.effects)
     if action.size:

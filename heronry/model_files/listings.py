@@ -2,15 +2,26 @@
 
 from ecosystem.expressions import Name
 from ecosystem.model import Ecosystem
-from heronry.model_files import instants, phrases
+from ecosystem.parts import Variation
+from heronry.model_files import instants, landscapes, phrases
 from heronry.model_files.phrases import distribution_text, expression_text, written
 from heronry.shared.listing import Listing
 
 
 def overview(model: Ecosystem) -> list[Listing]:
     """Every listing that has something in it."""
-    parts = [stocks, starts, attributes, parameters, derived, curves, environment, flows]
-    events = [instants.actions(model), *instants.matrices(model)]
+    parts = [
+        stocks,
+        starts,
+        landscapes.differences,
+        attributes,
+        parameters,
+        derived,
+        curves,
+        environment,
+        flows,
+    ]
+    events = [instants.actions(model), landscapes.journeys(model), *instants.matrices(model)]
     return list(
         filter(None, [*(p(model) for p in parts), *events, policies(model), scenarios(model)])
     )
@@ -24,7 +35,18 @@ def stocks(model: Ecosystem) -> Listing:
         start = f"{model.start.number(Name(name)):.10g}"
         kind = "pool" if stock.continuous else "animals"
         rows.append([name, kind, start, stock.unit, table.description, table.source])
-    return Listing.of("Stocks", ["stock", "kind", "start", "unit", "description", "source"], rows)
+    return Listing.of(
+        "Stocks",
+        [
+            "stock",
+            "kind",
+            "mean start" if model.landscape else "start",
+            "unit",
+            "description",
+            "source",
+        ],
+        rows,
+    )
 
 
 def starts(model: Ecosystem) -> Listing:
@@ -40,7 +62,11 @@ def starts(model: Ecosystem) -> Listing:
                     by_sex.setdefault(part.sex or "", []).append(f"{amount:.10g}")
             ages = "by age, from 0: " if table.max_age or table.plus_group else ""
             rows += [[name, sex, ages + ", ".join(each)] for sex, each in by_sex.items()]
-    return Listing.of("Starts by sex and age", ["stock", "sex", "start"], rows)
+    return Listing.of(
+        "Starts by sex and age",
+        ["stock", "sex", "mean start" if model.landscape else "start"],
+        rows,
+    )
 
 
 def attributes(model: Ecosystem) -> Listing:
@@ -111,9 +137,19 @@ def environment(model: Ecosystem) -> Listing:
         table = model.spec.environment[each.name]
         links = ", ".join(f"{n} {expression_text(r)}" for n, r in each.correlation.items())
         drawn = [distribution_text(table), written(each.every), written(table.autocorrelation)]
+        links = "; ".join(filter(None, [links, _between_patches(each)]))
         rows.append([each.name, *drawn, links, table.description])
     headers = ["quantity", "distribution", "every", "autocorrelation", "correlation", "description"]
     return Listing.of("Environment", headers, rows)
+
+
+def _between_patches(variation: Variation) -> str:
+    if not variation.between_patches:
+        return ""
+    text, reach = expression_text(variation.between_patches), variation.correlation_distance
+    return f"between patches {text}" + (
+        f" * exp(-distance / {expression_text(reach)})" if reach else ""
+    )
 
 
 def flows(model: Ecosystem) -> Listing:

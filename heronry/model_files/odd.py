@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from ecosystem.expressions import Expr, names_in
 from ecosystem.model import Ecosystem
 from ecosystem.parts import SUBJECT, Action, Flow
-from heronry.model_files import instants, listings, phrases
+from heronry.model_files import instants, landscapes, listings, phrases
 from heronry.model_files.phrases import written
 from heronry.shared.listing import Listing
 from heronry.shared.version import __version__
@@ -68,11 +68,17 @@ def _entities(model: Ecosystem) -> Iterator[str]:
         yield f"These are continuous amounts, not individuals: {_listed(model.spec.pools)}."
     if structure.variations:
         yield f"The state of the environment is: {_listed(_environment(model))}."
-    yield (
-        f"The habitat is well mixed: the model has no space. Its scale is {model.scale:g}; a stock "
-        "in an expression is its size divided by the scale. The unit of time is the "
-        f"{_text(model.spec.time_unit)}. {_text(phrases.run_text(model))}"
+    habitat = landscapes.habitat_text(model) or "The habitat is well mixed: the model has no space."
+    size = (
+        "its size in one patch, divided by the area and"
+        if model.landscape
+        else "its size divided by"
     )
+    yield (
+        f"{habitat} Its scale is {model.scale:g}; a stock in an expression is {size} the scale. "
+        f"The unit of time is the {_text(model.spec.time_unit)}. {_text(phrases.run_text(model))}"
+    )
+    yield _table(landscapes.differences(model))
 
 
 def _processes(model: Ecosystem) -> Iterator[str]:
@@ -101,6 +107,11 @@ def _processes(model: Ecosystem) -> Iterator[str]:
             "that event. The exact engine draws for each animal, and the leap engine draws the "
             "same numbers for each class of like animals. The equations take the expected values."
         )
+    if model.landscape and model.landscape.routes:
+        yield (
+            "An animal is in one patch at a time, and meets only what is there. A move takes no "
+            "time, and the animal keeps its identity, age, sex, traits and stage."
+        )
     if any(flow.timer or flow.phases > 1 for flow in structure.flows):
         yield (
             "Some waits are not memoryless: how long an animal has been in its stage, or alive, "
@@ -119,8 +130,9 @@ def _turns(model: Ecosystem) -> Iterator[str]:
         yield "timed waits end"
     if model.structure.variations:
         yield "the environment is drawn"
-    for action in instants.in_order(model):
-        names = instants.event_names(action)
+    moves = [action for action in model.structure.actions if action.dispersal]
+    for action in (each for each in instants.in_order(model) if each not in moves[1:]):
+        names = [each.name for each in moves] if action.dispersal else instants.event_names(action)
         yield "; ".join(names) + (" (one draw, so that no animal moves twice)" if names[1:] else "")
     yield "the report"
 
@@ -163,6 +175,8 @@ def _sensing(model: Ecosystem) -> str:
     trees = [flow.gated(flow.rate) for flow in structure.flows]
     trees += [action.gate for action in structure.actions if action.gate]
     trees += [tree for action in structure.actions for tree in _fate_trees(action)]
+    for dispersal in model.landscape.dispersals if model.landscape else ():
+        trees += filter(None, [dispersal.settlement, dispersal.share, dispersal.number])
     leaves = {leaf for tree in trees for leaf in structure.definitions.leaves(tree)}
     sensed = [part.stock.name for part in model.network.compartments if part.name in leaves]
     sensed += [name for name in (*model.spec.environment, "time") if name in leaves]
@@ -212,6 +226,7 @@ def _stochasticity(model: Ecosystem) -> str:
             "the time of each event": bool(structure.flows),
             "whom it befalls": bool(structure.flows),
             "each animal's fate at set times": bool(structure.actions),
+            "where each journey ends": bool(model.landscape and model.landscape.routes),
             "clutch sizes": any(each and each.family != "fixed" for each in clutches)
             or any(table.litters for table in model.spec.birth),
             "sexes": any(each.female_share for each in structure.species.values()),
@@ -235,7 +250,8 @@ def _initialisation(model: Ecosystem) -> Iterator[str]:
     ]
     yield _bullets(formulas)
     if model.structure.species:
-        yield "Starts are multiplied by the scale and, for individuals, rounded to whole animals."
+        by = "each patch's area and the scale" if model.landscape else "the scale"
+        yield f"Starts are multiplied by {by} and, for individuals, rounded to whole animals."
 
 
 def _input_data(model: Ecosystem) -> Iterator[str]:
@@ -251,7 +267,7 @@ def _input_data(model: Ecosystem) -> Iterator[str]:
 def _submodels(model: Ecosystem) -> Iterator[str]:
     yield from _headed(listings.flows(model))
     yield _functional_response(model)
-    yield from _headed(_stand_ins(model), instants.actions(model))
+    yield from _headed(_stand_ins(model), instants.actions(model), landscapes.journeys(model))
     if model.spec.matrix:
         yield (
             "In a matrix, a column is the stage that animals are in, and a row the stage that "

@@ -19,6 +19,7 @@ from ecosystem.schema import (
 )
 
 _PER = {"birth": "per parent", "predation": "per predator per prey"}
+_MOST_NAMED = 12  # patches
 _AS_WRITTEN = {STEP: "dt", PULSE_SIZE: "size"}
 _RESPONSE = {
     "exponent": "exponent {}",
@@ -94,6 +95,9 @@ def change_text(model: Ecosystem, flow: Flow) -> str:
         amounts_text(tuple((group_text(model, name), number) for name, number in amounts))
         for amounts in (flow.inputs, flow.outputs)
     )
+    if flow.dispersal:
+        young = flow.dispersal.offspring
+        return f"+ {young} in another patch" if young else f"{taken} -> another patch"
     if flow.kind == "predation" and given:
         return f"- {taken}, + {given}"
     if taken and given:
@@ -110,13 +114,18 @@ def rate_text(model: Ecosystem, flow: Flow) -> str:
         _links(model)[flow.name] if flow.kind == "predation" else table_at(model, flow.place)
     )
     if flow.pace:
-        return f"{written(table.number)} in all, evenly spaced"
+        number = table.number if table.animals is None else table.animals
+        per = "for each unit of area" if table.animals is None else "in each patch"
+        return f"{written(number)} {per if model.landscape else 'in all'}, evenly spaced"
     if flow.timer and flow.timer.from_birth:
         return f"at age {distribution_text(table.at_age)}"
     if getattr(table, "after", None) is not None:
         return f"after {written(table.after)} ({_wait_text(table)})"
     given = (getattr(table, key, None) for key in ("rate", "total_rate"))
     rate = next((each for each in given if each is not None), expression_text(flow.rate))
+    if flow.dispersal and table.links:
+        is_multiplied = table.rate is not None or table.total_rate is not None
+        rate = f"{written(rate)} times that of each link" if is_multiplied else "that of each link"
     is_per_animal = isinstance(table, RatedSection) and len(flow.per) == 1
     per = "per animal" if is_per_animal else " ".join(f"per {stock}" for stock in flow.per)
     parts = [written(rate), _PER.get(flow.kind, per) if flow.per else "in total"]
@@ -155,7 +164,7 @@ def mates_text(table: BirthSection) -> str:
 
 
 def limits_text(table: Any) -> str:
-    """The window, season and condition outside which an event does not happen."""
+    """The window, season, condition and patches outside which an event does not happen."""
     limits = []
     if getattr(table, "during", None):
         start, end = map(written, table.during)
@@ -164,12 +173,18 @@ def limits_text(table: Any) -> str:
         limits.append(f"from {' to '.join(map(written, table.season))} of each year")
     if getattr(table, "when", None):
         limits.append(f"if {written(table.when)}")
+    if patches := getattr(table, "patches", None):
+        shown = ", ".join(map(str, patches[:_MOST_NAMED]))
+        more = len(patches) - _MOST_NAMED
+        limits.append(f"in {shown}" + (f" and {more:,} more" if more > 0 else ""))
     return ", ".join(limits)
 
 
 def _as_written(name: str) -> str:
     if name.startswith("catastrophe:"):  # 1 in the years that it strikes
         return f"year_of({name.replace(':', ' ', 1)})"
+    if name.startswith(("patches:", "outflow:")):  # a number for each patch
+        return "in_its_patches" if name.startswith("patches:") else "share_with_a_way_out"
     return _AS_WRITTEN.get(name, name.removeprefix(SUBJECT).removeprefix(ACTOR))
 
 

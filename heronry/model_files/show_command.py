@@ -49,12 +49,15 @@ def show(
 
 def _print_overview(model: "Ecosystem") -> None:
     from heronry.model_files import listings
+    from heronry.model_files.landscapes import habitat_text
     from heronry.model_files.phrases import citation_text, run_text
 
     spec = model.spec
     say(f"{model.label}: {spec.title}" if spec.title else model.label, style="bold")
     status = f"Status: {spec.status}." if spec.status else ""
-    for paragraph in filter(None, [spec.description, f"{run_text(model)} {status}"]):
+    for paragraph in filter(
+        None, [spec.description, habitat_text(model), f"{run_text(model)} {status}"]
+    ):
         say(textwrap.fill(paragraph, 100, break_long_words=False, break_on_hyphens=False))
     for listing in listings.overview(model):
         say()

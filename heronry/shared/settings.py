@@ -49,7 +49,7 @@ def vet(model: Ecosystem, *, since: float | None = None) -> list[str]:
     """Refuse a run that is past the limits, and give the slips that would change its answers."""
     engine = class_of(model)
     stepped = "dt" in engine.options
-    refuse_too_long(model, stepped=stepped, since=since)
+    refuse_too_long(model, stepped=stepped, stochastic=engine.stochastic, since=since)
     return list(slips(model, stepped=stepped, stochastic=engine.stochastic))
 
 

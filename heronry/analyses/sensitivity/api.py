@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from calibration.engines import choose_seed, engine_of, is_random
 from calibration.sensitivity import global_sensitivity, local
 from calibration.sensitivity.outcomes import MOST_RUNS, Outcomes
-from calibration.varying import checked_count, checked_level, value_of, varied_names
+from calibration.varying import checked_count, checked_level, has_one_value, value_of, varied_names
 from ecosystem.errors import InputError, suggest
 from ecosystem.loading import ModelLike
 from ecosystem.model import Ecosystem
@@ -135,7 +135,13 @@ def _expressions(model: Ecosystem, outcomes: str | Sequence[str] | None) -> list
 def _names(
     model: Ecosystem, vary: Sequence[str] | None, bounded: Mapping[str, object], is_local: bool
 ) -> list[str]:
-    names = varied_names(model, model.parameters if vary is None else vary)
+    by_patch = [
+        name for name in model.parameters if vary is None and not has_one_value(model, name)
+    ]
+    if by_patch:
+        log_notes([f"Left out, because every patch has its own: {', '.join(by_patch)}."])
+    usual = [name for name in model.parameters if name not in by_patch]
+    names = varied_names(model, usual if vary is None else vary)
     zeros = [name for name in names if value_of(model, name) == 0]
     if not is_local:
         # A parameter at 0 is usually a policy that is off. With a range, it can be asked for.
