@@ -6,7 +6,7 @@ import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
@@ -170,24 +170,46 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
         _inert(table).to_csv(draft, index=False, lineterminator="\n", encoding="utf-8")
 
 
-def read_csv(path: Path, columns: list[str], *, text: tuple[str, ...] = ()) -> "pd.DataFrame":
-    """A table that `write_csv` wrote. Its `columns` hold numbers, but for those named as `text`."""
+def read_csv(
+    path: Path,
+    columns: list[str],
+    *,
+    text: tuple[str, ...] = (),
+    categories: Mapping[str, Sequence[str]] | None = None,
+) -> "pd.DataFrame":
+    """A table that `write_csv` wrote.
+
+    Its `columns` hold numbers, but for those named as `text`, and those that have `categories`.
+    """
+    import pyarrow as pa
     from pyarrow import csv  # which reads back every digit
 
-    kinds = csv.ConvertOptions(column_types=dict.fromkeys(text, "string"))
+    categories, coded = categories or {}, pa.dictionary(pa.int32(), pa.string())
+    kinds = csv.ConvertOptions(
+        column_types=dict.fromkeys(text, "string") | dict.fromkeys(categories, coded)
+    )
     try:
         table = csv.read_csv(
             path, None, csv.ParseOptions(newlines_in_values=True), kinds
         ).to_pandas()
         if list(table.columns) != list(map(_kept_as_text, columns)):
             raise ValueError(f"its columns should be {', '.join(columns)}")
-        for name in table.select_dtypes(exclude="number"):
+        for name, known in categories.items():
+            table[name] = _as_categories(table[name], known)
+        for name in table.select_dtypes(exclude=["number", "category"]):
             table[name] = (
                 table[name].map(_as_written) if name in text else table[name].astype(float)
             )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: missing, or not as Heronry wrote it: {error}.") from None
     return table.set_axis(columns, axis="columns")
+
+
+def _as_categories(column: "pd.Series", known: Sequence[str]) -> "pd.Series":
+    written = [_kept_as_text(name) for name in known]
+    for stranger in set(column.cat.categories) - set(written):
+        raise ValueError(f'it has an unknown {column.name}, "{stranger}"')
+    return column.cat.set_categories(written).cat.rename_categories(list(known))
 
 
 def _as_written(cell: str) -> str:

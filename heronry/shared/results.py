@@ -32,12 +32,17 @@ class Savable(ABC):
             >>> result.save("hares", plot=False).name
             'hares'
         """
+        files = self._files_in(Path(folder))
         with (
-            output_folder(folder, files=self._files, overwrite=overwrite) as path,
-            written_together(path, replacing=self._files) as draft,
+            output_folder(folder, files=files, overwrite=overwrite) as path,
+            written_together(path, replacing=files) as draft,
         ):
             self._write(draft, plot)
         return path
+
+    def _files_in(self, folder: Path) -> tuple[str, ...]:
+        """The names to write or clear in a folder, which may depend on what is there."""
+        return self._files
 
     @abstractmethod
     def _write(self, folder: Path, plot: bool) -> None:

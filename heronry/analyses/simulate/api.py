@@ -1,6 +1,7 @@
 """`simulate`: from a model and some options to a `Result`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,8 +11,10 @@ from calibration.engines import (
     class_of,
     engine_of,
     is_random,
+    largest_batch,
     run_in_batches,
     run_replicates,
+    workers_that_fit,
 )
 from ecosystem.errors import InputError
 from ecosystem.ledger import Entry
@@ -19,6 +22,8 @@ from ecosystem.loading import ModelLike
 from ecosystem.model import Ecosystem
 from ecosystem.run import Array, Run
 from ecosystem.trajectory import Ending, Trajectories, Trajectory
+from heronry.analyses.simulate import patch_limits
+from heronry.analyses.simulate.patch_tables import PatchTables
 from heronry.analyses.simulate.result import Result
 from heronry.analyses.simulate.tables import failures_of, ledger_of, populations_of
 from heronry.shared.keywords import RunOptions
@@ -73,7 +78,10 @@ def simulate(
         >>> list(result.populations.columns)
         ['replicate', 'time', 'hare', 'lynx']
     """
-    ecosystem = configure(open_model(model, scenario=scenario, values=values), **options)
+    opened = open_model(model, scenario=scenario, values=values)
+    ecosystem = configure(opened, **options)
+    if opened.settings.every is None and options.get("every") is None:
+        ecosystem = patch_limits.with_fitting_reports(ecosystem)
     count, seed = _replication(model, ecosystem, replicates, seed)
     return gather(ecosystem, count, seed, workers=workers, keep_state=keep_state, progress=progress)
 
@@ -98,18 +106,16 @@ def gather(
             f"not from {count:,} on {engine_of(ecosystem)}."
         )
     description = f"{ecosystem.label} on {engine_of(ecosystem)}"
+    by_patch = PatchTables(ecosystem, count, times) if ecosystem.landscape else None
+    states: list[State | None] = []
     with progress_bar(description, count, enabled=progress) as report:
-        how: dict[str, Any] = {"seed": seed, "times": times, "workers": workers}
-        state = None
+        how: dict[str, Any] = {"seed": seed, "times": times, "progress": report}
+        how |= {"workers": workers, "by_patch": bool(by_patch)}
         if begin or keep_state:
-            keep = _ending_with_state if keep_state else lambda run, path: (run.ending(path), None)
-            kept = run_replicates(
-                ecosystem, keep, replicates=range(count), progress=report, begin=begin, **how
-            )
-            ends, (state, *_) = zip(*kept, strict=True)
-            batches = [Trajectories.of(ends, times, len(ecosystem.columns), (), 0)]
+            made = _one_by_one(ecosystem, count, states if keep_state else None, begin=begin, **how)
         else:
-            batches = list(run_in_batches(ecosystem, range(count), progress=report, **how))
+            made = run_in_batches(ecosystem, range(count), **how)
+        batches = [by_patch.take(batch) if by_patch else batch for batch in made]
     result = Result(
         model=ecosystem,
         seed=seed,
@@ -117,11 +123,29 @@ def gather(
         populations=populations_of(ecosystem, batches),
         ledger=ledger_of(ecosystem, batches),
         failures=failures_of(batches),
-        _state=state,
+        _state=states[0] if states else None,
+        **(by_patch.tables() if by_patch else {}),
     )
-    for caveat in _caveats(result, batches[0].one(0)):
+    for caveat in _caveats(result, batches[0].one(0), len(times)):
         warn(caveat)
     return result
+
+
+def _one_by_one(
+    model: Ecosystem, count: int, states: "list[State | None] | None", **how: Any
+) -> Iterator[Trajectories]:
+    """Batches of runs that each need a `Run`. Their last states go in `states`, if it is given."""
+    times = how["times"]
+    how["workers"] = workers_that_fit(model, how["workers"], len(times))
+
+    def keep(run: Run, trajectory: Trajectory) -> Ending:
+        if states is not None:
+            states.append(_state_of(run))
+        return run.ending(trajectory)
+
+    ends = run_replicates(model, keep, replicates=range(count), **how)
+    while some := list(islice(ends, largest_batch(model, len(times)))):
+        yield Trajectories.of(some, times, len(model.columns), (), 0)
 
 
 def _replication(
@@ -143,6 +167,9 @@ def _replication(
 
 def _check_size(model: Ecosystem, replicates: int, rows: int) -> None:
     columns = len(model.columns) + 2
+    if model.landscape:
+        patch_limits.check_patch_size(model, replicates, rows)
+        columns += len(model.structure.species) + 2  # those of the occupancy
     ledger = (len(Entry._fields) + 1) * len(model.flows)
     cells = replicates * (rows * columns + ledger)
     if cells > MAX_CELLS:
@@ -153,15 +180,15 @@ def _check_size(model: Ecosystem, replicates: int, rows: int) -> None:
         )
 
 
-def _ending_with_state(run: Run, trajectory: Trajectory) -> tuple[Ending, "State | None"]:
+def _state_of(run: Run) -> "State | None":
     from abm.exact import ExactRun
     from abm.states import State
 
     assert isinstance(run, ExactRun)
-    return run.ending(trajectory), None if run.failure else State.of(run)
+    return None if run.failure else State.of(run)
 
 
-def _caveats(result: Result, first: Trajectory) -> Iterable[str]:
+def _caveats(result: Result, first: Trajectory, reports: int) -> Iterable[str]:
     """What the user should know before trusting the result."""
     model, populations = result.model, result.populations
     if failed := len(result.failures):
@@ -175,5 +202,14 @@ def _caveats(result: Result, first: Trajectory) -> Iterable[str]:
         if undefined.any():
             when = f"{model.spec.time_unit} {populations['time'][undefined].min():g}"
             yield f'"{column}" is undefined or infinite in {undefined.sum():,} row(s), from {when}.'
+    if (
+        model.landscape
+        and (kept := patch_limits.replicates_kept(model, reports)) < result.replicates
+    ):
+        yield (
+            f"the rows by patch are of the first {kept:,} of {result.replicates:,} replicates, as "
+            f"they are limited to {patch_limits.MOST_KEPT:,} values. Every other table is of them "
+            'all. For more, use a longer "every".'
+        )
     if caveat := class_of(model).caveat(model, first, result.seed):
         yield caveat

@@ -36,13 +36,27 @@ def run(model: options.Model, **flags: Unpack[_Flags]) -> None:
     """Run a model, and write its populations, ledger and figure.
 
     An option that is left out takes its value from the model file. To repeat an earlier run, give
-    its run.json as the MODEL.
+    its run.json as the MODEL. A landscape also gets its results by patch, and a map.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a run never uses them, and idle ones spin
     from heronry.analyses.simulate.api import simulate
 
+    _check_landscape_files(model, flags)
     name = f"{Path(model).stem} {flags.get('scenario', '')}"
     run_and_write(partial(simulate, model), name, **flags)
+
+
+def _check_landscape_files(model: str, flags: _Flags) -> None:
+    """Refuse before the work a folder in which only a landscape's results would be in the way."""
+    from heronry.analyses.simulate.files import LANDSCAPE_FILES, files_in
+    from heronry.shared.load import open_text
+
+    out = flags.get("out")
+    is_in_the_way = out and any((out / name).exists() for name in LANDSCAPE_FILES)
+    if is_in_the_way and open_text(model).build(flags.get("scenario")).landscape:
+        files = files_in(out, of_landscape=True)
+        with output_folder(out, files=files, overwrite=flags.get("overwrite", False)):
+            pass
 
 
 def run_and_write(
@@ -56,17 +70,20 @@ def run_and_write(
     **keywords: Any,
 ) -> None:
     """Check where the results will go, do the work, and then write and print them."""
-    from heronry.analyses.simulate.result import FILES
+    from heronry.analyses.simulate.files import FILES, LANDSCAPE_FILES, files_in
 
-    with output_folder(out, files=FILES, name=name, overwrite=overwrite) as folder:
+    files = files_in(out, of_landscape=False)
+    with output_folder(out, files=files, name=name, overwrite=overwrite) as folder:
         if save_state:
-            _check_state_file(save_state, [folder / each for each in FILES], overwrite)
+            results = [folder / each for each in (*FILES, *LANDSCAPE_FILES)]
+            _check_state_file(save_state, results, overwrite)
         result = work(**keywords, keep_state=bool(save_state), progress=True)
         result.save(folder, plot=not no_plot, overwrite=overwrite)
     if save_state and not len(result.failures):  # before printing, which a closed pipe can stop
         result.save_state(save_state, overwrite=overwrite)
     _print_summary(result)
-    say(f"\n{files_written(folder, FILES)}")
+    written = files_in(folder, of_landscape=bool(result.model.landscape))
+    say(f"\n{files_written(folder, written)}")
     if len(result.failures):
         if save_state:
             note(f"The run stopped early, so {save_state} was not written.")
@@ -86,6 +103,7 @@ def _check_state_file(file: Path, results: list[Path], overwrite: bool) -> None:
 
 def _print_summary(result: "Result") -> None:
     from calibration.engines import engine_of, is_random
+    from heronry.analyses.simulate.patch_words import print_patches
     from heronry.analyses.simulate.result import changing_columns
 
     model, rows, failed = result.model, result.populations, len(result.failures)
@@ -111,3 +129,4 @@ def _print_summary(result: "Result") -> None:
         else:
             say(f"At {end}:\n")
     print_frame(summary)
+    print_patches(result)

@@ -9,7 +9,9 @@ import pandas as pd
 from ecosystem.errors import InputError
 from ecosystem.ledger import Entry
 from ecosystem.model import Ecosystem
-from heronry.analyses.simulate.result import FAILURE_COLUMNS, Result
+from heronry.analyses.simulate import patch_tables
+from heronry.analyses.simulate.result import Result
+from heronry.analyses.simulate.tables import FAILURE_COLUMNS
 from heronry.shared.load import open_model
 from heronry.shared.output import read_csv
 from heronry.shared.run_record import RECORD, Record, read_record, refuse_other_results
@@ -43,7 +45,7 @@ def open_run(folder: Path) -> Result:
     }
     for name in is_whole:
         if not is_whole[name]:
-            raise InputError(f"{folder / name}: has lost or gained rows since Heronry wrote it.")
+            raise _changed(folder / name)
     return Result(
         model=model,
         seed=record.seed,
@@ -52,7 +54,43 @@ def open_run(folder: Path) -> Result:
         ledger=ledger,
         failures=failures,
         _resumed=record.resumed,
+        **(_patch_tables(folder, model, record.replicates, populations) if model.landscape else {}),
     )
+
+
+def _patch_tables(
+    folder: Path, model: Ecosystem, replicates: int, populations: pd.DataFrame
+) -> dict[str, Any]:
+    """A landscape's, by the names of their fields in a `Result`."""
+    patches, species = len(model.patches), list(model.structure.species)
+
+    def read(name: str, columns: list[str], keys: int, rows: int | None) -> pd.DataFrame:
+        """In the order of its first columns, whatever a spreadsheet has done to that."""
+        labels = {"patch": model.patches, "species": species}
+        categories = {key: labels[key] for key in labels if key in columns[:keys]}
+        table = read_csv(folder / f"{name}.csv", columns, categories=categories)
+        if rows not in (None, len(table)):
+            raise _changed(folder / f"{name}.csv")
+        table = table.sort_values(columns[:keys], ignore_index=True)
+        return table.astype({"species": str}) if "species" in categories else table
+
+    tables = {
+        "patches": read("patches", patch_tables.patch_columns(model), 3, None),
+        "occupancy": read("occupancy", patch_tables.occupancy_columns(model), 2, len(populations)),
+        "presence": read("presence", patch_tables.PRESENCE_COLUMNS, 2, patches * len(species)),
+        "spread": read("spread", patch_tables.SPREAD_COLUMNS, 2, replicates * len(species)),
+    }
+    last_kept = tables["patches"]["replicate"].to_numpy().max(initial=0)
+    if len(tables["patches"]) != patches * (populations["replicate"] <= last_kept).sum():
+        raise _changed(folder / "patches.csv")
+    if replicates > 1:
+        columns, rows = patch_tables.summary_columns(model), populations["time"].nunique() * patches
+        tables["_patch_summary"] = read("patch_summary", columns, 2, rows)
+    return tables
+
+
+def _changed(path: Path) -> InputError:
+    return InputError(f"{path}: has lost or gained rows since Heronry wrote it.")
 
 
 def _has_every_row(populations: pd.DataFrame, finished: pd.Index, model: Ecosystem) -> bool:

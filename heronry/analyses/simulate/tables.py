@@ -10,7 +10,16 @@ from calibration.engines import class_of
 from ecosystem.ledger import Entry, Line
 from ecosystem.model import Ecosystem
 from ecosystem.trajectory import Array, Trajectories
-from heronry.analyses.simulate.result import FAILURE_COLUMNS
+
+FAILURE_COLUMNS = ["replicate", "kind", "time", "subject", "message"]
+
+
+def whole_columns(model: Ecosystem) -> set[str]:
+    """The headings of those that count whole animals on the model's engine."""
+    structure = model.structure
+    animals = [name for name, stock in structure.stocks.items() if not stock.continuous]
+    animals += structure.reported_sexes
+    return {structure.reported[name] for name in animals if class_of(model).stochastic}
 
 
 def populations_of(model: Ecosystem, batches: Sequence[Trajectories]) -> pd.DataFrame:
@@ -23,10 +32,7 @@ def populations_of(model: Ecosystem, batches: Sequence[Trajectories]) -> pd.Data
     def flat(by_replicate: Array) -> Array:
         return by_replicate.ravel() if reported is None else by_replicate.ravel()[reported]
 
-    structure = model.structure
-    animals = [name for name, stock in structure.stocks.items() if not stock.continuous]
-    animals += structure.reported_sexes
-    whole = {structure.reported[name] for name in animals if class_of(model).stochastic}
+    whole = whole_columns(model)
     columns: dict[str, Any] = {
         "replicate": np.repeat(np.arange(len(rows)), rows),
         "time": flat(np.tile(times, len(rows))),

@@ -16,7 +16,7 @@ from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from ecosystem.errors import InputError
-from ecosystem.landscapes.patches import Array, Grid, Patches
+from ecosystem.landscapes.patches import Array, Grid, Indices, Patches
 from ecosystem.model import Ecosystem
 from heronry.shared.figures import style
 from heronry.shared.figures.map_layout import MapLayout, layout_of, strong_links
@@ -45,7 +45,8 @@ class PatchMap:
 
     def show(self, values: ArrayLike) -> None:
         """Put other values on the same colour scale, which is far quicker than a new map."""
-        self.colours.set_array(seen_from_above(self.patches, values, self.over_z))
+        shown = seen_from_above(self.patches, values, self.over_z)
+        self.colours.set_array(shown if self.patches.grid else shown[_largest_first(self.layout)])
 
 
 def draw_map(
@@ -101,13 +102,16 @@ def draw_map(
     if scale_bar and patches.has_positions and len(patches) > 1:
         _draw_scale_bar(axes, patches, layout)
     if colour_bar:
-        add_colour_bar(axes.inset_axes((1.03, 0, 0.035, 1)), drawn, label)
+        add_colour_bar(axes.inset_axes((1.03, 0, 0.035, 1)), drawn, label, times=colours is TIMES)
     return PatchMap(patches, layout, drawn, over_z)
 
 
-def add_colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> Colorbar:
-    """Fill a narrow, upright axes with the colour bar of one or more maps."""
-    bar = axes.figure.colorbar(colours, cax=axes, format=FuncFormatter(tick_text))
+def add_colour_bar(
+    axes: Axes, colours: ScalarMappable, label: str, *, times: bool = False
+) -> Colorbar:
+    """Fill a narrow, upright axes with the colour bar of some maps. `times` have no commas."""
+    ticks = "{x:.8g}" if times else FuncFormatter(tick_text)
+    bar = axes.figure.colorbar(colours, cax=axes, format=ticks)
     bar.locator = MaxNLocator(
         min(5, max(int(_size_in_points(axes)[1] / 18), 1)), steps=[1, 2, 5, 10]
     )
@@ -152,14 +156,15 @@ def _draw_cells(
 def _draw_circles(
     axes: Axes, layout: MapLayout, shown: Array, colours: Colormap, norm: Normalize
 ) -> ScalarMappable:
+    order = _largest_first(layout)
     circles = EllipseCollection(
-        2 * layout.radii * layout.aspect,
-        2 * layout.radii,
+        2 * layout.radii[order] * layout.aspect,
+        2 * layout.radii[order],
         0,
         units="xy",
-        offsets=layout.centres,
+        offsets=layout.centres[order],
         offset_transform=axes.transData,
-        array=shown,
+        array=shown[order],
         cmap=colours,
         norm=norm,
         edgecolors=style.INK,
@@ -168,6 +173,11 @@ def _draw_circles(
     )
     axes.add_collection(circles, autolim=False)
     return circles
+
+
+def _largest_first(layout: MapLayout) -> Indices:
+    """The order in which circles are drawn, so that none is hidden."""
+    return np.argsort(-layout.radii, kind="stable")
 
 
 def _frame(axes: Axes, layout: MapLayout, title: str) -> None:
@@ -200,7 +210,7 @@ def _write_names(axes: Axes, patches: Patches, layout: MapLayout) -> None:
     centres = (layout.centres - (left, bottom)) / (right - left, top - bottom) * size
     radii = layout.radii / (top - bottom) * size[1]
     taken = np.column_stack([centres, 0.9 * radii, 0.9 * radii])  # middles, and half sizes
-    for patch in np.argsort(-patches.areas, kind="stable"):
+    for patch in _largest_first(layout):
         name = shortened(" ".join(patches.names[patch].split()), _LONGEST_NAME)
         half = np.array([0.31 * len(name) + 0.1, 0.55]) * _NAME_SIZE
         for side in ((0, 1), (0, -1), (1, 0), (-1, 0)):
