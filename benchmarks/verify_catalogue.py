@@ -61,6 +61,8 @@ CASES = (
     Case("pond", "timed-stages", 1, 2, until=25),
     Case("pond", "two-sex", 1, 2, until=25),
     Case("pond", "undisturbed", 1000, 60, engine="leap", until=20, variance=True),
+    Case("pond-network", "invasion", 1, 2, until=4),
+    Case("predator-prey-grid", "slow", 1, 10, until=30),
     Case("rosenzweig-macarthur", "balanced", 1, 40, variance=True),
     Case("rosenzweig-macarthur", "cycling", 10, 10),
     Case("sucker-carp", "individuals", 0.01, 10),

@@ -13,9 +13,11 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import heronry
-from calibration.engines import engine_class, engine_of
+from calibration.engines import engine_class, engine_of, run_in_turn
+from calibration.patch_summaries import PresenceSummary
 from ecosystem.errors import HeronryWarning
 from ecosystem.published import published_figures
+from heronry.shared.figures.maps import TIMES, draw_map
 from heronry.shared.figures.populations import plot_populations
 from heronry.shared.figures.style import new_figure, series_colours, style_axes
 
@@ -143,12 +145,48 @@ def sucker_phases() -> Figure:
     return figure
 
 
+def pond_network() -> Figure:
+    """How likely the bullfrogs are to reach each pond, and when."""
+    model = heronry.load("pond-network")
+    summary, species = PresenceSummary.empty(model), list(model.structure.species).index("bullfrog")
+    for _, run in run_in_turn(model, range(REPLICATES), seed=SEED, times=[model.until]):
+        assert run.patches
+        summary.add(run.patches.presence)
+    figure = new_figure(9.6, 4, constrained=False)
+    left, right = (figure.add_axes((x, 0.07, 0.4, 0.85)) for x in (0.01, 0.51))
+    chances, times = summary.chance_reached()[:, species], summary.median_arrival()[:, species]
+    draw_map(left, model, 100 * chances, title="Bullfrogs arrive by year 25", label="% of runs")
+    draw_map(right, model, times, title="When they do", label="median year", colours=TIMES)
+    return figure
+
+
+def predator_prey_grid() -> Figure:
+    """The totals in three runs of each scenario, over a map of the last one's prey."""
+    figure, colours = new_figure(9.6, 5.6), series_colours(["prey", "predator"])
+    columns = figure.subplots(2, 3, height_ratios=[2, 3]).T
+    for (above, below), scenario in zip(columns, ("isolated", "slow", "fast"), strict=True):
+        model = heronry.load("predator-prey-grid", scenario=scenario)
+        times = model.report_times()
+        for _, run in run_in_turn(model, range(3), seed=SEED, times=times, by_patch=True):
+            for colour, totals in zip(colours.values(), run.values.T, strict=True):
+                above.plot(times, totals, color=colour, linewidth=0.9)
+        assert run.patches and run.patches.values is not None
+        style_axes(above, title=scenario, x="year", y="animals").set_ylim(0, 8000)
+        prey = run.patches.values[np.searchsorted(times, 100), :, 0]
+        is_last = scenario == "fast"
+        draw_map(below, model, prey, title="prey in year 100", limits=(0, 60), colour_bar=is_last)
+    columns[0, 0].legend(list(colours), frameon=False, fontsize=8, ncols=2)
+    return figure
+
+
 def pictures() -> Iterator[tuple[str, Figure]]:
     """Each picture with its name."""
     for name, options in PICTURES.items():
         yield name, model_picture(name, options)
     enriched = heronry.equilibria("rosenzweig-macarthur").sweep("capacity", 1000, 12000)
     yield "rosenzweig-macarthur-sweep", enriched.plot()
+    yield "pond-network", pond_network()
+    yield "predator-prey-grid", predator_prey_grid()
     yield "deer", deer_cases()
     yield "june-sucker-sweeps", sucker_sweeps()
     yield "june-sucker-phases", sucker_phases()

@@ -5,13 +5,14 @@ import unicodedata
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecosystem.errors import HeronryWarning, InputError, suggest
+from ecosystem.extending import MAX_DEPTH, extended, extension_of
 from ecosystem.model import Ecosystem, build_model, check_format
 from ecosystem.positions import Source, parse_toml
 from ecosystem.scenarios import Scenarios
@@ -38,6 +39,7 @@ class ModelText:
     source: Source
     document: Mapping[str, Any]
     scenario: str | None = None  # for a model that was stored with its scenario merged in
+    extended_by: tuple[Path, ...] = ()  # the files that were opened on the way to this one
 
     @classmethod
     def parse(
@@ -52,7 +54,12 @@ class ModelText:
     def scenarios(self) -> Scenarios:
         """The file's scenarios, ready to be merged."""
         check_format(self.document, self.source)
-        return Scenarios(dict(self.document), self.source, self._words_in_tables)
+        document, source = dict(self.document), self.source
+        if "extends" in document:
+            own = extension_of(document, source)
+            base = self._base(own.extends)
+            document, source = extended(own, source, *base.merged(base.scenarios.default))
+        return Scenarios(document, source, self._words_in_tables)
 
     def merged(self, scenario: str | None) -> tuple[dict[str, Any], Source]:
         """The keys under one scenario, with the values of any tables, and where each came from."""
@@ -74,6 +81,29 @@ class ModelText:
     def names_tables(self) -> bool:
         """Whether the file, or any scenario in it, names a table."""
         return any(references_in_file(self.document))
+
+    def _base(self, name: str) -> "ModelText":
+        """The file that this one extends."""
+        place, folder = self.source.at("extends"), self.source.folder
+        if name in catalogue():
+            path = model_path(name)
+        elif folder is None:
+            raise place.error(
+                f'"{name}" is not in the catalogue, and this model was not read from a file, so '
+                "there is no folder to look in. Give loads() a folder."
+            )
+        elif not _exists(path := folder / name):
+            hint = "" if path.suffix else f" {suggest(name, catalogue())}"
+            raise place.error(f"no catalogue model or file {str(path)!r}.{hint}")
+        if path.resolve() in self.extended_by:
+            raise place.error(f'circular: "{name}" extends this file, directly or through others.')
+        if len(self.extended_by) >= MAX_DEPTH:
+            raise place.error(f"at most {MAX_DEPTH} files may extend one another in a chain.")
+        try:
+            base = read_model(path)
+        except InputError as error:
+            raise place.error(error) from None
+        return replace(base, extended_by=(*self.extended_by, path.resolve()))
 
     @cached_property
     def _tables(self) -> "Tables":
@@ -156,7 +186,8 @@ def loads(
     Args:
         text: The file's TOML.
         scenario: One of its scenarios; by default, its `default_scenario`.
-        folder: Where the tables that it names are. Without one, no file is read.
+        folder: Where the tables that it names are, and any file that it extends. Without one,
+            no file is read, other than the catalogue's.
 
     Example:
         >>> heronry.loads('''

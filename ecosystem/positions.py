@@ -12,6 +12,7 @@ from typing import Any
 from ecosystem.errors import InputError
 
 KeyPath = tuple[str | int, ...]
+INHERITED = -1  # no key, nor any place in a list
 
 _LONGEST_VALUE = 400  # lines; past this a place is given without its line
 MAX_KEY_PARTS = 100  # tomllib's memory grows with the square of this
@@ -26,6 +27,20 @@ _HEADER = re.compile(r"\s*(?P<opens>\[\[?)(?P<name>[^\[\]=,]+)(?P<closes>\]\]?)\
 
 
 @dataclass(frozen=True)
+class Base:
+    """The file that another extends.
+
+    Attributes:
+        moved: Where each key of the two together was written. In this one, after `INHERITED`.
+        parameters: The names of its own.
+    """
+
+    source: "Source"
+    moved: Mapping[KeyPath, KeyPath]
+    parameters: Collection[str]
+
+
+@dataclass(frozen=True)
 class Source:
     """A file's name and text.
 
@@ -33,6 +48,7 @@ class Source:
         moved: Where a scenario wrote each key that it overrode.
         folder: Where the tables that it names are. With None, it may name none.
         cells: The table, row or cell from which each key was read, if it was.
+        base: The file that it extends, if any.
     """
 
     name: str
@@ -40,6 +56,7 @@ class Source:
     moved: Mapping[KeyPath, KeyPath] = field(default_factory=dict)
     folder: Path | None = None
     cells: Mapping[KeyPath, str] = field(default_factory=dict)
+    base: Base | None = None
 
     def at(self, *path: str | int) -> "Position":
         """The place of a key."""
@@ -47,10 +64,8 @@ class Source:
 
     def written_path(self, path: KeyPath) -> KeyPath:
         """Where a key of the merged model was written."""
-        for length in range(len(path), 0, -1):
-            if path[:length] in self.moved:
-                return self.moved[path[:length]] + path[length:]
-        return path
+        path = followed(self.moved, path)
+        return followed(self.base.moved, path) if self.base else path
 
     def line_of(self, path: KeyPath) -> int | None:
         """The line of a key, or of the nearest table around it."""
@@ -86,7 +101,17 @@ class Position:
     def __truediv__(self, key: str | int) -> "Position":
         return Position(self.source, (*self.path, key))
 
+    @property
+    def inherited(self) -> "Position | None":
+        """Its place in the file that this one extends, if it was written there."""
+        path = self.source.written_path(self.path)
+        if self.source.base and path[:1] == (INHERITED,):
+            return Position(self.source.base.source, path[1:])
+        return None
+
     def __str__(self) -> str:
+        if self.inherited:
+            return str(self.inherited)
         cells, path = self.source.cells, self.path
         if read := [path[:end] for end in range(len(path) + 1) if path[:end] in cells]:
             return f"{Position(self.source, read[0])._as_written()}: {cells[read[-1]]}"
@@ -98,6 +123,8 @@ class Position:
 
     def file_and_line(self) -> str:
         """As in `pond.toml:41`."""
+        if self.inherited:
+            return self.inherited.file_and_line()
         line = self.source.line_of(self.source.written_path(self.path))
         return f"{self.source.name}:{line}" if line else self.source.name
 
@@ -107,6 +134,8 @@ class Position:
 
     def bracket_error(self, *, repeats: bool) -> InputError | None:
         """The error for the header here, if its brackets do not say whether the table `repeats`."""
+        if self.inherited:
+            return self.inherited.bracket_error(repeats=repeats)
         number = self.source.line_of(self.source.written_path(self.path))
         header = _HEADER.fullmatch(self.source.text.split("\n")[number - 1]) if number else None
         if not header or (header["opens"] == "[[") == repeats:
@@ -136,6 +165,14 @@ def parse_toml(source: Source, lists: Collection[str] = ()) -> dict[str, Any]:
             f"not valid TOML: {cause}.{_syntax_hint(lines[-1].strip())}",
         )
         raise InputError(f"{source.name}:{number}: {fault}") from None
+
+
+def followed(moved: Mapping[KeyPath, KeyPath], path: KeyPath) -> KeyPath:
+    """Where a key was written, going by the longest start of its path that has moved."""
+    for length in range(len(path), 0, -1):
+        if path[:length] in moved:
+            return moved[path[:length]] + path[length:]
+    return path
 
 
 def _clash_of_brackets(lines: list[str], lists: Collection[str]) -> tuple[int, str] | None:

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from ecosystem.errors import InputError, suggest
-from ecosystem.positions import KeyPath, Position, Source
+from ecosystem.positions import KeyPath, Position, Source, followed
 from ecosystem.schema import EVENT_KINDS, SHORT_KEYS
 from ecosystem.validation import Section, validate
 
@@ -72,15 +72,10 @@ class Scenarios:
         document = deepcopy(self._base)
         moved: dict[KeyPath, KeyPath] = {}
         for ancestor in self._lineage(name):
-            scenario, written = self._scenarios[ancestor], ("scenarios", ancestor)
-            for event in dict.fromkeys(scenario.remove):
-                if event == "landscape" and event in document:
-                    del document[event]
-                    moved = {path: at for path, at in moved.items() if path[0] != event}
-                    continue
-                kind, index = _find_event(document, event, self._source.at(*written, "remove"))
-                moved = _drop_event(document, kind, index, moved)
-            _merge(document, deepcopy(scenario.model_extra or {}), (), written, moved)
+            scenario, place = self._scenarios[ancestor], self._source.at("scenarios", ancestor)
+            moved = apply_changes(
+                document, scenario.model_extra or {}, scenario.remove, place, moved
+            )
         source = replace(self._source, moved=moved)
         self._check_new_parameters(document, source)
         return document, source
@@ -89,7 +84,7 @@ class Scenarios:
     def words(self) -> set[str]:
         """The words in the text and expressions of the scenarios, and in any tables."""
         own = _words_in([each.model_extra for each in self._scenarios.values()])
-        return own | self._words_in_tables() if self._scenarios else own
+        return own | self._words_in_tables() if self._scenarios or self._source.base else own
 
     def refuse_too_many_to_check(self) -> None:
         """Building every scenario reads the file, and all that it extends, again for each."""
@@ -115,6 +110,7 @@ class Scenarios:
         merged, known = document.get("parameters"), self._base.get("parameters", {})
         if not isinstance(merged, dict) or not isinstance(known, dict):
             return
+        known = source.base.parameters if source.base else known
         if new := [name for name in merged if name not in known]:
             used = _words_in([self._base]) | self.words
             for name in new:
@@ -139,6 +135,25 @@ class Scenarios:
             raise place.error(f'no scenario "{name}". {suggest(name, self._scenarios)}')
 
 
+def apply_changes(
+    document: Document,
+    changes: Document,
+    remove: list[str],
+    place: Position,
+    moved: dict[KeyPath, KeyPath],
+) -> dict[KeyPath, KeyPath]:
+    """Change a document by what is written at `place`, and return where each key now comes from."""
+    for event in dict.fromkeys(remove):
+        if event == "landscape" and event in document:
+            del document[event]
+            moved = {path: at for path, at in moved.items() if path[0] != event}
+            continue
+        kind, index = _find_event(document, event, place / "remove")
+        moved = _drop_event(document, kind, index, moved)
+    _merge(document, deepcopy(changes), (), place.path, moved)
+    return moved
+
+
 def _merge(
     base: Document,
     changes: Document,
@@ -152,6 +167,9 @@ def _merge(
             short = SHORT_KEYS[str(path[0])]
             change = change if isinstance(change, dict) else {short: change}
             old = base[key] = old if isinstance(old, dict) else {short: old}
+            if short in change:  # a fault in the value is given at the name, so that moves too
+                moved |= {(*here, k): followed(moved, (*here, k)) for k in old}
+                moved[here] = there
         if not path and key in EVENT_KINDS and _are_tables(change) and _are_tables(old or []):
             _merge_events(base.setdefault(key, []), change, here, there, moved)
         elif isinstance(old, dict) and isinstance(change, dict) and not _is_whole(change, here):

@@ -116,10 +116,13 @@ def _put(layers: list[Section], keys: Keys, value: object) -> None:
             return
     holders = (_table_at(layer, keys[:-1]) for layer in reversed(layers))
     holder = next((each for each in holders if each is not None), None)
-    if holder is None:
-        layers[-1][keys[0]] = {keys[1]: value}
-    else:
-        holder[keys[-1]] = value
+    if holder is None:  # the file leaves the table out, or has it from one that it extends
+        holder = layers[-1]
+        for key in keys[:-1]:
+            if key not in holder:
+                holder[key] = tomlkit.table() if holder is layers[-1] else tomlkit.inline_table()
+            holder = holder[key]
+    holder[keys[-1]] = value
 
 
 def _table_at(table: Any, keys: Keys) -> Section | None:

@@ -24,7 +24,7 @@ _Models = dict[str | None, dict[str, Any]]  # under each scenario, with the valu
 
 def standalone_text(text: ModelText) -> str:
     """With its comments and scenarios. It is empty if no such text gives the same models."""
-    if not text.names_tables:
+    if not text.names_tables and "extends" not in text.document:
         return text.source.text
     with suppress(InputError, TOMLKitError):
         models = {each: text.merged(each)[0] for each in (None, *text.scenarios.descriptions)}

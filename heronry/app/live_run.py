@@ -10,7 +10,7 @@ import numpy as np
 
 from abm.exact import ExactRun
 from abm.mesa_model import EcosystemModel
-from calibration.engines import engine_class, engine_of
+from calibration.engines import class_of, engine_of
 from ecosystem.errors import InputError, RunError
 from ecosystem.model import Ecosystem
 from ecosystem.run import Array, Run
@@ -162,7 +162,7 @@ class LiveRun:
 
     def _solve(self, steered: Ecosystem) -> None:
         """Solve from the start and in one go, so that the rows are those of `heronry run`."""
-        start_run = engine_class(engine_of(steered))
+        start_run = class_of(steered)
         heartbeat = _stop_after(SECONDS_FOR_EQUATIONS, self.model.until)
         try:
             solution = start_run(steered, seed=self.seed).advance(self.times, heartbeat=heartbeat)

@@ -3,7 +3,8 @@
 import pytest
 
 from calibration.fitting.fitted_file import fitted_text
-from ecosystem.loading import catalogue, load, loads
+from ecosystem.loading import catalogue, load, loads, read_model
+from ecosystem.tables.standalone import standalone_text
 
 TEXT = """\
 format = 1  # my model
@@ -70,9 +71,17 @@ def test_a_new_scale_is_kept():
 
 @pytest.mark.parametrize("name", catalogue())
 def test_catalogue_files_keep_their_layout(name):
-    model = load(name)
-    first, value = next((n, v) for n, v in model.parameters.items() if v)
+    model, file = load(name), read_model(name)
+    own = file.document["parameters"]
+    first, value = next((n, v) for n, v in model.parameters.items() if v and n in own)
     text = fitted_text(model.with_values({first: value * 0.999}), (first,), "How.")
     assert loads(text).parameters[first] == value * 0.999
-    before = model.structure.root.source.text.replace('status = "reproduced"\n', "").splitlines()
+    before = standalone_text(file).replace('status = "reproduced"\n', "").splitlines()
     assert 1 <= sum(a != b for a, b in zip(before, text.splitlines()[2:], strict=True)) <= 2
+
+
+def test_a_parameter_from_an_extended_file_is_added_to_those_of_its_own():
+    model = loads('format = 1\nextends = "pond"\n[parameters]\nfounders = 4  # ours\n')
+    text = fitted_text(model.with_values({"eggs_per_newt": 90}), ("eggs_per_newt",), "How.")
+    assert "founders = 4  # ours" in text
+    assert loads(text).parameters == {**model.parameters, "eggs_per_newt": 90}
