@@ -137,9 +137,10 @@ def _move(channel: Channel, compartments: Records) -> Row:
     moved = sum(gain.number for gain in channel.gives if gain.origin is not None)
     newborn = given > moved
     from_outside = newborn and source == actor == spare
+    is_meal_and_birth = taken == given == 1 and actor != spare and sink != source
     plain = (
-        taken + given - moved <= 1
-        and not (flow.clutch or flow.individual_rate or compartments["continuous"].any())
+        (taken + given - moved <= 1 or is_meal_and_birth)
+        and not (flow.individual_rate or compartments["continuous"].any())
         and not compartments["detailed"][[source, sink]].any()
         and all(gain.males is None for gain in channel.gives)
         and (source != actor or source == spare)
@@ -157,7 +158,8 @@ def _move(channel: Channel, compartments: Records) -> Row:
         "offspring_gain": tallies[0],
         "kill_gain": tallies[1],
         "tally_gain": np.array(tallies, np.int32).view(np.int64)[0],
-        "plain": plain,
+        "plain": plain and not flow.clutch,
+        "nearly_plain": plain and (not flow.clutch or flow.clutch.family == "fixed"),
         "per_pair": sorted(channel.per) == sorted({source, actor} - {spare}) == needed,
         "individual": channel.individual_rate is not None,
         "internal": channel.internal,

@@ -73,6 +73,22 @@ class ExactLandscape(StochasticLandscape):
         state[awake] = parts["count"][awake] + pools
         return state
 
+    def born(self) -> Array:
+        channels = self.lottery.channels
+        return super().born() + np.where(channels["clutch"] == NONE, 0, channels["born"])
+
+    def journeys(self) -> Array:
+        journeys, channels = super().journeys(), self.lottery.channels
+        for number, route in enumerate(self.landscape.routes):
+            if route.channel is not None:  # a plain move is counted by its channel
+                set_out, arrived = channels["fired"][route.channel], channels["born"][route.channel]
+                journeys[number] += set_out, arrived, set_out - arrived
+        return journeys
+
+    def count_links(self) -> None:
+        super().count_links()
+        self.lottery.channels["plain"] &= self.lottery.route_of == NONE
+
     def addresses(self) -> tuple[Indices, Indices, Indices, Indices]:
         """Of every living animal: its patch, its compartment, its index there, and its slot."""
         awake, parts = self.awake, self.worlds.compartments[:, :-1]
@@ -135,7 +151,7 @@ class ExactLandscape(StochasticLandscape):
         patches, compartments, indices, old = self.addresses()
         counts = parts["count"][awake] if counts is None else counts[awake]
         needed = np.maximum(counts + counts // 2, parts["high"][awake]) + 3
-        capacities = np.minimum(needed + needed // 4, np.maximum(parts["capacity"][awake], needed))
+        capacities = np.clip(parts["capacity"][awake], needed, 4 * needed + 64)
         ends = SPARE_SLOTS + np.cumsum(capacities).reshape(capacities.shape)
         parts["base"][awake], parts["capacity"][awake] = ends - capacities, capacities
         clock["slots"] = used = ends.max(initial=SPARE_SLOTS)
@@ -175,14 +191,13 @@ class ExactLandscape(StochasticLandscape):
     def _prepare(self) -> None:
         model, (world, agenda), count = self.model, self._fresh.parts, len(self.land.patches)
         channels, route_of = copied(world.channels), np.full(len(world.channels), NONE)
-        channels["per_scale"] = 1.0
+        channels["per_scale"], channels["plain"] = 1.0, channels["nearly_plain"]
         for number, route in enumerate(self.landscape.routes):
             if route.channel is not None:
-                route_of[route.channel] = number
-                channels["plain"][route.channel] &= not (
-                    route.dispersal.settlement or route.dispersal.offspring
-                )
-        clock = dict.fromkeys(("unfinished", "stale", "other_stale", "link"), NONE) | {
+                route_of[route.channel], channels["sink"][route.channel] = number, route.source
+                is_plain = not (route.dispersal.settlement or route.dispersal.offspring)
+                channels["plain"][route.channel] &= is_plain
+        clock = dict.fromkeys(("stale", "other_stale", "link"), NONE) | {
             "next_id": 1,
             "slots": SPARE_SLOTS,
             "mean_wait": math.inf,
@@ -191,7 +206,9 @@ class ExactLandscape(StochasticLandscape):
         }
         self.lottery = Lottery(
             clock=layout.LotteryClock.array([clock]),
-            tickets=np.zeros(2 * MOST_TICKETS * (count + 1), np.int32),
+            tickets=np.full(2 * MOST_TICKETS * (count + 1), NONE, np.int32),
+            candidates=layout.Candidate.zeros(BLOCK),
+            moving=np.zeros(BLOCK + 1, np.int64),
             bounds=aligned_zeros((count, len(channels)), layout.Bounds.dtype),
             channels=channels,
             route_of=route_of,

@@ -156,5 +156,7 @@ def _links(ways: Ways) -> Records:
     so_far = np.cumsum(ways.shares.astype(np.longdouble))
     links["up_to"] = np.minimum(so_far - np.append(0, so_far)[firsts[ways.links.origins]], 1)
     links["up_to"][firsts[1:][np.diff(firsts) > 0] - 1] = 1.0
+    lives_up_to = links["up_to"] - ways.shares * (1 - ways.survival)
+    links["lives_up_to"] = np.where(ways.survival > 0, lives_up_to, 0)
     links["survival"], links["destination"] = ways.survival, ways.links.destinations
     return links

@@ -112,7 +112,7 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
 
     def fired(self) -> Array:
         fired = self._fired_in_patches()
-        for route, set_out in zip(self.landscape.routes, self.land.routes["set_out"], strict=True):
+        for route, set_out in zip(self.landscape.routes, self.journeys()[:, SET_OUT], strict=True):
             if route.channel is not None:
                 fired[route.channel] = set_out
         return fired

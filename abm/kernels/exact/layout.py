@@ -181,6 +181,7 @@ class Channel(BaseChannel):
     moved: float  # what it carries in the step being tried
     stage_rates: Annotated[Floats, (np.float64, (4,))]  # its rate at each stage of that step
     plain: bool  # `plain_events` can carry it out
+    nearly_plain: bool  # or could, but for a fixed clutch
     per_pair: bool  # its propensity is its rate for each pair of subject and actor
     individual: bool  # its rate follows an animal's age or traits
     internal: bool  # a move between sub-stages

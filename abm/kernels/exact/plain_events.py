@@ -146,22 +146,22 @@ def move_animals(
 ) -> None:
     """Copy each subject to where it arrives, and the last of its compartment into its slot.
 
-    A birth's subject is the blank record, so adding the newborn's values gives the newborn. The
-    fields go one at a time: a wide load of what narrow stores have just written would stall.
+    A newborn is written in place of that copy, by a mask and not a branch. The fields go one at a
+    time: a wide load of what narrow stores have just written would stall.
     """
     next_id = clock.next_id
     for position in range(count):
         move = moves[U(position)]
         subject, last = animals[U(move.subject)], animals[U(move.last)]
         actor, arrival = animals[U(move.actor)], animals[U(move.arrival)]
-        newborn = move.newborn_mask
-        arrival.id = subject.id + (next_id & newborn)
+        newborn, same = move.newborn_mask, ~move.newborn_mask
+        arrival.id = subject.id & same | next_id & newborn
         subject.id = last.id
-        arrival.parent = subject.parent + (actor.id & newborn)
+        arrival.parent = subject.parent & same | actor.id & newborn
         subject.parent = last.parent
-        arrival.born = subject.born + (np.float64(move.time).view(np.int64) & newborn)
+        arrival.born = subject.born & same | np.float64(move.time).view(np.int64) & newborn
         subject.born = last.born
-        arrival.tallies = subject.tallies
+        arrival.tallies = subject.tallies & same
         subject.tallies = last.tallies
         actor.tallies += move.tally_gain
         next_id -= newborn

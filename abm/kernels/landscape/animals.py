@@ -49,7 +49,7 @@ def make_room(lottery: Lottery, world: World, part: Compartment, extra: int) -> 
     clock, needed = lottery.clock[0], room_needed(part.count + extra)
     if needed <= part.capacity:
         return True
-    capacity = needed + needed // 4
+    capacity = needed + needed // 2
     if clock.slots + capacity > len(world.animals):
         clock.slots_wanted = capacity
         return False

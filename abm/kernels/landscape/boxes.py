@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.kernels.exact.layout import World
+from abm.kernels.exact.layout import Channel, World
 from abm.kernels.exact.rate_bounds import bound_rates, draw_box, most_combinations
 from abm.kernels.landscape.layout import Land, Lottery
 from abm.kernels.landscape.records import count_heads, fail
@@ -46,17 +46,15 @@ def bound_quickly(land: Land, lottery: Lottery, world: World, number: int, time:
         draw_box(part)
         lows[U(index)], highs[U(index)] = part.low / scale, part.high / scale
     bound(world.code, lottery.clock[0].all_steps, lows, highs)
-    upper, is_sound = 0.0, True
+    upper, is_sound, inverse, patch.version = 0.0, True, 1 / scale, patch.version + 1
     for index in range(len(lottery.channels)):
         channel, bounds = lottery.channels[U(index)], lottery.bounds[U(number), U(index)]
         most = most_combinations(channel, parts, world.members) * channel.by_chance
-        low, high = (
-            lows[U(channel.rate)] * bounds.per_scale,
-            highs[U(channel.rate)] * bounds.per_scale,
-        )
+        factor = per_scale(channel, scale, inverse)
+        low, high = lows[U(channel.rate)] * factor, highs[U(channel.rate)] * factor
         is_sound &= (most == 0) | (low >= 0)
+        bounds.below, bounds.surely = upper, low if channel.per_pair else 0.0
         upper += most * high if most > 0 else 0.0
-        bounds.up_to, bounds.surely = upper, low if channel.per_pair else 0.0
         bounds.possibly = high if channel.per_pair else math.inf
     if not (is_sound and upper < math.inf and not clock.failure):
         return False
@@ -64,6 +62,15 @@ def bound_quickly(land: Land, lottery: Lottery, world: World, number: int, time:
     if upper > patch.tickets * lottery.clock[0].ticket_rate:
         add_tickets(land, lottery, number)
     return True
+
+
+@hot
+def per_scale(channel: Channel, scale: float, inverse: float) -> float:
+    """What turns a rate, times the counts that it is per, into a propensity at some scale."""
+    factor = scale if channel.first_per == channel.last_per else 1.0
+    for _ in range(channel.first_per + 1, channel.last_per):
+        factor *= inverse
+    return factor
 
 
 @hot
@@ -79,6 +86,12 @@ def bound_patch(land: Land, lottery: Lottery, world: World, number: int) -> None
     clock, own, patch = land.clock[0], world.clock[0], land.patches[number]
     clock.work += _BOX_WORK + len(lottery.channels)
     count_heads(land, world, number, clock.time)
+    patch.version += 1
+    for index in range(len(lottery.channels)):
+        clutch = lottery.channels[index].clutch
+        lottery.bounds[number, index].young = (
+            1.0 if clutch == NONE else world.distributions[clutch].a
+        )
     if own.immediate == NONE and bound_quickly(land, lottery, world, number, clock.time):
         own.stale = False
     elif own.immediate == NONE:
@@ -99,8 +112,7 @@ def _copy_bounds(land: Land, lottery: Lottery, world: World, number: int) -> Non
     upper = 0.0
     for index in range(len(lottery.channels)):
         channel, bounds = world.channels[index], lottery.bounds[number, index]
-        upper += channel.upper
-        bounds.up_to, bounds.per_scale = upper, channel.per_scale
+        bounds.below, upper = upper, upper + channel.upper
         bounds.surely = channel.lowest_rate * channel.per_scale if channel.per_pair else 0.0
         bounds.possibly = (
             world.highs[channel.rate] * channel.per_scale if channel.per_pair else math.inf

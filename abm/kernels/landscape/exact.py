@@ -40,11 +40,12 @@ from abm.kernels.landscape.layout import (
     PLAN_MOVES,
     REPORT,
     VISIT,
+    Candidate,
     Land,
     Lottery,
 )
 from abm.kernels.landscape.moves import checked_settlement, pick_link, plan_moves, read_settlement
-from abm.kernels.landscape.plain_events import as_uniform, run_plain_events
+from abm.kernels.landscape.plain_events import run_plain_events
 from abm.kernels.landscape.records import end_report, fail, report_patch, retally, trace
 from abm.kernels.landscape.tournament import set_time, soonest
 from abm.kernels.layout import NONE, Status
@@ -66,7 +67,7 @@ def run(whole_land: Land, whole_lottery: Lottery, world: World, agenda: Agenda, 
         if state.stale != NONE and not clock.failure:
             _refresh(land, lottery, worlds, agendas)
             continue
-        if state.unfinished != NONE and not clock.failure:
+        if state.is_unfinished and not clock.failure:
             _finish_candidate(land, lottery, worlds, agendas)
             continue
         task = next_task(land, agendas, allowed)
@@ -95,7 +96,7 @@ def _run_stretch(
         if state.stale != NONE:
             _refresh(land, lottery, worlds, agendas)
             continue
-        if state.unfinished != NONE:
+        if state.is_unfinished:
             _finish_candidate(land, lottery, worlds, agendas)
             continue
         timer = worlds.timers[0].due if state.timers else math.inf
@@ -185,62 +186,60 @@ def _make_room_to_fire(lottery: Lottery, world: World, channel: Channel) -> bool
 def _finish_candidate(land: Land, lottery: Lottery, worlds: World, agendas: Agenda) -> None:
     """Judge one that is not plain, and carry it out. With no room for that, nothing is changed."""
     stay_compact()
-    clock, state = land.clock[0], lottery.clock[0]
-    number, world = state.patch, at_offset(worlds, state.patch * clock.stride)
-    channel, random = (
-        world.channels[state.unfinished],
+    state = lottery.clock[0]
+    each, random = (
+        lottery.candidates[state.drawn - 1],
         worlds.random_block[0].for_animals[state.drawn - 1],
     )
+    world = at_offset(worlds, each.patch * land.clock[0].stride)
+    channel = world.channels[each.channel]
     enter(land, lottery, world)
     subject, actor = choose(world, channel, random)
     ways = combinations_now(world, channel)
     is_sure = (
-        state.level < lottery.bounds[number, state.unfinished].surely / channel.per_scale * ways
+        each.level < lottery.bounds[each.patch, each.channel].surely / channel.per_scale * ways
     )
     rate = true_rate(world, channel, subject, actor) if ways > 0 and not is_sure else 0.0
     if not rate >= 0:
-        world.clock[0].culprit, world.clock[0].bad_value = state.unfinished, rate
-        fail(land, number, Status.BAD_RATE.value)
-    elif is_sure or state.level < rate * ways:
-        if lottery.route_of[state.unfinished] != NONE:
-            if not _disperse(land, lottery, worlds, agendas, subject if channel.taken else actor):
+        world.clock[0].culprit, world.clock[0].bad_value = each.channel, rate
+        fail(land, each.patch, Status.BAD_RATE.value)
+    elif is_sure or each.level < rate * ways:
+        if lottery.route_of[each.channel] != NONE:
+            if not _disperse(
+                land, lottery, worlds, agendas, each, subject if channel.taken else actor
+            ):
                 return
         elif _make_room_to_fire(lottery, world, channel):
-            fire(world, state.unfinished, subject, actor)
+            fire(world, each.channel, subject, actor)
             hand_back(lottery, world)
         else:
             return
-        state.stale = number
-    state.unfinished = NONE
-    clock.work += _EVENT_WORK
+        state.stale = each.patch
+    state.is_unfinished = False
+    land.clock[0].work += _EVENT_WORK
 
 
 @hot
-def _disperse(land: Land, lottery: Lottery, worlds: World, agendas: Agenda, index: int) -> bool:
-    """Send off an animal of the unfinished candidate, by its random numbers. False if not yet."""
-    clock, state, block = land.clock[0], lottery.clock[0], worlds.random_block[0]
-    way, origin = lottery.route_of[state.unfinished], state.patch
-    route = land.routes[way]
-    present = at_offset(worlds, origin * clock.stride).compartments[route.source].count
-    level = as_uniform(pick(block.for_animals[state.drawn - 1], present)[1])
-    link = pick_link(land, route, origin, level)
-    survives = (
-        as_uniform(pick(block.for_channel[state.drawn - 1], state.draws)[1])
-        < land.links[link].survival
-    )
-    destination, settlement = land.links[link].destination, 1.0
-    there = at_offset(worlds, destination * clock.stride)
-    if survives:
+def _disperse(
+    land: Land, lottery: Lottery, worlds: World, agendas: Agenda, each: Candidate, index: int
+) -> bool:
+    """Send off one animal of a candidate. False if there is no room yet."""
+    clock, way, destination = land.clock[0], lottery.route_of[each.channel], each.destination
+    route, there, settlement = land.routes[way], at_offset(worlds, destination * clock.stride), 1.0
+    if each.given:
         if not land.patches[destination].is_awake:
             _wake(land, lottery, worlds, agendas, destination)
         if not make_room_for(lottery, there, route):
             return False
-        state.other_stale = destination
-    if survives and route.settlement != NONE:
+        lottery.clock[0].other_stale = destination
+    if each.given and route.settlement != NONE:
         agenda = at_offset(agendas, destination * clock.stride)
         _tell_now(land, there, agenda, destination)
         settlement = read_settlement(land, agenda, way, destination, clock.time)
-    travel(land, lottery, worlds, agendas, route, origin, index, link, survives, settlement)
+    link = pick_link(land, route, each.patch, each.chance)
+    travel(
+        land, lottery, worlds, agendas, route, each.patch, index, link, each.given == 1, settlement
+    )
     return True
 
 

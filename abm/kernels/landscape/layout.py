@@ -17,7 +17,8 @@ class Patch(Record):
 
     upper: float  # on `exact`, the bound on the rate of all its events
     tickets: int  # and how many it has in the lottery
-    boxes: int  # and how often its rates have been bounded
+    version: int  # which rises whenever either changes
+    boxes: int  # how often its rates have been bounded
     living: float  # its animals, when they were last counted
     scale: float  # its animals for each unit of density
     share: float  # of the whole area
@@ -55,6 +56,7 @@ class Link(Record):
     """A way from one patch to another."""
 
     up_to: float  # the share of those leaving its origin that take it or an earlier one
+    lives_up_to: float  # the same, without those that die on this one
     survival: float
     destination: int
 
@@ -170,10 +172,23 @@ class Land(NamedTuple):
 class Bounds(Record):
     """What settles the candidates of one channel in one patch, on `exact`."""
 
-    up_to: float  # the upper bounds on the propensities of this channel and the earlier ones
+    below: float  # the sum of the upper bounds on the propensities of the earlier channels
     surely: float  # the lower bound on its propensity for each pair of subject and actor, or 0
     possibly: float  # the upper, or infinity
-    per_scale: float  # the channel's, in this patch
+    young: float  # the mean of its clutch, or 1
+
+
+class Candidate(Record):
+    """One of the block of random numbers, as looked up ahead. It stands if `version` still does."""
+
+    place: int  # of its ticket
+    patch: int  # that holds that, or NONE for a blank
+    version: int  # of that patch
+    channel: int  # or NONE, if the level is above the patch's bound
+    level: float  # what the propensity must exceed
+    chance: float  # uniform, for the link or for a clutch that may be empty
+    destination: int  # the patch that gains
+    given: int  # 1 if it does, and 0 if nobody arrives or is born
 
 
 class LotteryClock(Record):
@@ -187,9 +202,7 @@ class LotteryClock(Record):
     draws: int  # the tickets and the blanks after them, among which a candidate is drawn
     holders: int  # the patches that have any
     drawn: int  # how much of the block of random numbers is used
-    unfinished: int  # the channel of a candidate that is still to be judged, or NONE
-    patch: int  # its patch
-    level: float  # what its propensity must exceed
+    chosen: int  # and how much has been looked up
     stale: int  # a patch whose rates must be bounded again, or NONE
     other_stale: int
     link: int  # one that has been drawn for an animal of an action, and not yet taken; or NONE
@@ -199,6 +212,7 @@ class LotteryClock(Record):
     timers: int
     histories: int
     all_steps: int  # the instructions of the rates
+    is_unfinished: bool  # the last candidate is still to be judged
     is_undrawn: bool
     is_simple: bool  # the rates follow only the counts, and there are no threshold rules
 
@@ -207,9 +221,11 @@ class Lottery(NamedTuple):
     """What `exact` adds to a landscape."""
 
     clock: Rows[LotteryClock]  # just one
-    tickets: Any  # each is the number of a patch
+    tickets: Any  # each is the number of a patch, and after them come blanks
+    candidates: Rows[Candidate]  # for each lane of the block
+    moving: Any  # scratch: the lanes whose channels have routes
     bounds: Any  # by patch and channel
-    channels: Rows[Channel]  # as all the patches have them; here `fired` counts their plain events
+    channels: Rows[Channel]  # as all the patches have them; here they count their plain events
     route_of: Any  # by channel, or NONE
     appointments: Floats  # a tournament tree of each patch's next
 

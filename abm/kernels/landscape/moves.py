@@ -20,6 +20,7 @@ from ecosystem.kernels.precision import CHANCE_SLACK
 
 U = np.uint64
 
+FEW = 16  # to count among so few is quicker than to search, which the processor cannot foresee
 _CLAIMED, _UNSPENT = range(2)  # the rows of `claims`
 
 
@@ -28,10 +29,13 @@ def pick_link(land: Land, route: Route, origin: int, level: float) -> int:
     """The link that an animal takes, at a uniform level."""
     link = land.first_links[U(route.ways), U(origin)]
     size = land.first_links[U(route.ways), U(origin + 1)] - link
-    while size > 1:
+    while size > FEW:
         half = size >> 1
         link, size = link + half * (land.links[U(link + half - 1)].up_to <= level), size - half
-    return link
+    passed = 0
+    for place in range(link, link + size - 1):
+        passed += land.links[U(place)].up_to <= level
+    return link + passed
 
 
 @kernel

@@ -1,24 +1,26 @@
 """The inner loop of `exact` on a landscape, for plain events and plain moves.
 
 A candidate is a ticket, which gives its patch, and a level, which gives its channel and settles it
-as on one patch. An emigration is one channel, however many places it leads to. With many patches
-most of the time would go in waiting for memory, so each candidate's is fetched some turns ahead,
-and the animals' records are moved afterwards.
+as on one patch. An emigration is one channel, however many places it leads to. A candidate that is
+rejected runs the same instructions as an event, with its changes masked, since a branch on that
+would often be guessed wrong. The animals' records are moved afterwards.
 """
+
+import math
 
 import numpy as np
 
 from abm.kernels.agenda.layout import Agenda
 from abm.kernels.by_reference import at_offset
-from abm.kernels.exact.layout import BLOCK, Channel, World
+from abm.kernels.exact.layout import BLOCK, World
 from abm.kernels.exact.loop import true_rate
 from abm.kernels.exact.plain_events import combinations_now, move_animals
 from abm.kernels.exact.random_blocks import refill
 from abm.kernels.exact.runs import tell
 from abm.kernels.intrinsics import prefetch
-from abm.kernels.landscape.boxes import bound_quickly
+from abm.kernels.landscape.boxes import bound_quickly, per_scale
+from abm.kernels.landscape.candidates import look_up
 from abm.kernels.landscape.layout import Land, Lottery
-from abm.kernels.landscape.moves import pick_link
 from abm.kernels.landscape.records import retally, trace
 from abm.kernels.landscape.tickets import after_idle_draw
 from abm.kernels.layout import NONE
@@ -28,8 +30,7 @@ from ecosystem.kernels.compiling import hot, kernel
 
 U = np.uint64
 
-_AHEAD = 6
-_MOST_FETCHED = 4  # compartments, and lines of bounds
+_LOOKED_UP = 64  # candidates at once
 
 
 @kernel
@@ -37,160 +38,101 @@ def run_plain_events(
     land: Land, lottery: Lottery, worlds: World, agendas: Agenda, until: float, most: int
 ) -> None:
     """Take candidates, until one needs more than this loop does, or a patch is left stale."""
-    clock, stride, used = lottery.clock[0], land.clock[0].stride, 0
+    clock, used = lottery.clock[0], 0
     while clock.candidate < until and used < most and not clock.is_undrawn:
         if clock.drawn == BLOCK:
             refill(worlds.random_block[0])
-            clock.drawn = 0
+            clock.drawn = clock.chosen = 0
         first = clock.drawn
-        moves = _count_events(
-            land, lottery, worlds, agendas, stride, until, min(BLOCK, first + most - used)
-        )
+        if first >= clock.chosen:  # with few patches, they are soon out of date
+            clock.chosen = min(first + min(4 + clock.holders, _LOOKED_UP), BLOCK)
+            look_up(land, lottery, worlds, first, clock.chosen)
+        moves = _count_events(land, lottery, worlds, agendas, until, first + most - used)
         move_animals(worlds.packed, worlds.moves, moves, clock)
         used += clock.drawn - first
-    land.clock[0].work += 4 * used
+    land.clock[0].work += 2 * used
 
 
 @hot
 def _count_events(
-    land: Land,
-    lottery: Lottery,
-    worlds: World,
-    agendas: Agenda,
-    stride: int,
-    until: float,
-    last: int,
+    land: Land, lottery: Lottery, worlds: World, agendas: Agenda, until: float, last: int
 ) -> int:
     """Take candidates from the block, update the counts, and note which animals are to move."""
     clock, block, channels = lottery.clock[0], worlds.random_block[0], lottery.channels
-    tickets, patches, noted, animals = lottery.tickets, land.patches, worlds.moves, worlds.packed
+    noted, animals, stride = worlds.moves, worlds.packed, land.clock[0].stride
     time, candidate, drawn, moves = land.clock[0].time, clock.candidate, clock.drawn, 0
-    is_tracing, lane = len(land.tallies) > 0, U(0)
-    while drawn < last:
-        if drawn > clock.drawn:
-            candidate = time + block.wait[lane] * clock.mean_wait
-        if not candidate < until:
-            break
+    is_tracing = len(land.tallies) > 0
+    while candidate < until and drawn < min(last, clock.chosen) and not clock.is_undrawn:
         lane, drawn, time = U(drawn), drawn + 1, candidate
-        _fetch_ahead(land, lottery, worlds, stride, drawn)
-        place, spare_bits = pick(block.for_channel[lane], clock.draws)
-        if place >= clock.tickets:
-            continue
-        number = int(np.int64(tickets[U(place)]))
-        patch = patches[U(number)]
-        level = block.level[lane] * patch.tickets * clock.ticket_rate
-        if level >= patch.upper:
-            after_idle_draw(land, lottery, place)
+        each = lottery.candidates[lane]
+        version = land.patches[U(max(each.patch, 0))].version
+        if (lottery.tickets[U(each.place)] != each.patch) | (version != each.version):
+            look_up(land, lottery, worlds, drawn - 1, drawn)
+        if each.channel == NONE:
+            if each.patch != NONE:
+                after_idle_draw(land, lottery, each.place)
+            candidate = time + block.wait[lane] * clock.mean_wait
             continue
 
-        index, level = _pick_channel(lottery, number, level)
-        channel, bounds = channels[U(index)], lottery.bounds[U(number), U(index)]
-        world = at_offset(worlds, number * stride)
-        parts = world.compartments
-        source, sink, actors = (
-            parts[U(channel.source)],
-            parts[U(channel.sink)],
-            parts[U(channel.actor)],
-        )
-        present, acting = source.count, actors.count
-        if not level < bounds.surely * (present * acting):
-            if level >= bounds.possibly * (present * acting):
-                continue
-            if channel.plain:
-                propensity = _propensity(world, channel, time) * bounds.per_scale
-                if level >= propensity >= 0:
-                    continue
-                clock.is_undrawn = not propensity >= 0
+        number, destination, given = each.patch, each.destination, each.given
+        channel, bounds = channels[U(each.channel)], lottery.bounds[U(number), U(each.channel)]
+        parts = at_offset(worlds, number * stride).compartments
+        source, actors = parts[U(channel.source)], parts[U(channel.actor)]
+        sink = at_offset(worlds, destination * stride).compartments[U(channel.sink)]
+        present, joined, acting = source.count, sink.count, actors.count
+        happens = each.level < bounds.surely * (present * acting)
+        is_possible = each.level < bounds.possibly * (present * acting)
+        is_plain = channel.plain & (bounds.young <= 1) & (sink.capacity > 0)  # which 0 is, asleep
+        if is_possible > (happens & is_plain):
+            margin = _margin(land, lottery, worlds, lane, time) if is_plain else math.nan
+            if math.isnan(margin):
+                clock.is_unfinished = clock.is_undrawn = True
+                break
+            happens = margin > 0
+
+        given &= happens
+        move, base = noted[U(moves)], source.base
         subject, rest = pick(block.for_animals[lane], present)
-        destination, given, way = number, channel.given, lottery.route_of[U(index)]
-        if way != NONE and channel.plain and not clock.is_undrawn:
-            route = land.routes[U(way)]
-            link = land.links[U(pick_link(land, route, number, as_uniform(rest)))]
-            if as_uniform(spare_bits) < link.survival:
-                destination, given = link.destination, 1
-                sink = at_offset(worlds, destination * stride).compartments[U(channel.source)]
-            clock.is_undrawn = sink.capacity == 0  # it sleeps
-            route.set_out += not clock.is_undrawn
-            route.arrived += given * (not clock.is_undrawn)
-            route.lost += 1 - given
-        if clock.is_undrawn or not channel.plain:
-            clock.unfinished, clock.patch, clock.level, clock.is_undrawn = (
-                index,
-                number,
-                level,
-                True,
-            )
-            break
-
-        move, base, joined = noted[U(moves)], source.base, sink.count
         move.subject, move.last = base + subject, base + present - 1
         move.actor, move.arrival = actors.base + pick(rest, acting)[0], sink.base + joined
-        move.newborn_mask, move.tally_gain, move.time = (
-            channel.newborn_mask,
-            channel.tally_gain,
-            time,
-        )
+        move.newborn_mask, move.time = channel.newborn_mask & -given, time
+        move.tally_gain = channel.tally_gain - channel.offspring_gain * (1 - given)
         prefetch(animals[U(move.subject)])
         prefetch(animals[U(move.last)])
         prefetch(animals[U(move.actor)])
         prefetch(animals[U(move.arrival)])
-        moves += 1
+        moves += happens
 
-        present, joined = present - channel.taken, joined + given
+        present, joined = present - (channel.taken & happens), joined + given
         source.count, sink.count = present, joined
-        channel.fired += 1
-        if present < source.low or joined > sink.high:
-            has_fallen, has_risen = present < source.low, joined > sink.high
-            one = number if has_fallen else destination
-            other = destination if has_risen and one != destination else NONE
+        channel.fired, channel.born = channel.fired + happens, channel.born + given
+        if (present < source.low) | (joined > sink.high):
+            one = number if present < source.low else destination
+            other = destination if joined > sink.high and one != destination else NONE
             _bound_or_leave(land, lottery, worlds, one, other, time)
-        if is_tracing:
+        if is_tracing and happens:
             _trace_event(land, lottery, worlds, agendas, number, destination, time)
-        if clock.is_undrawn:
-            break
+        candidate = time + block.wait[lane] * clock.mean_wait
     if drawn > clock.drawn:
-        clock.wait, clock.candidate = block.wait[lane], time + block.wait[lane] * clock.mean_wait
-    land.clock[0].time, clock.drawn = time, drawn
+        clock.wait = block.wait[U(drawn - 1)]
+    land.clock[0].time, clock.candidate, clock.drawn = time, candidate, drawn
     return moves
 
 
-@hot
-def as_uniform(random: np.uint64) -> float:
-    """In [0, 1), from some random bits."""
-    return float(np.int64(random >> U(11))) * 2.0**-53
-
-
-@hot
-def _fetch_ahead(land: Land, lottery: Lottery, worlds: World, stride: int, drawn: int) -> None:
-    block, draws = worlds.random_block[0], lottery.clock[0].draws
-    place, _ = pick(block.for_channel[U(min(drawn + _AHEAD, BLOCK - 1))], draws)
-    number = np.int64(lottery.tickets[U(place)])
-    prefetch(land.patches[U(number)])
-    for index in range(0, min(lottery.bounds.shape[1], 2 * _MOST_FETCHED), 2):
-        prefetch(lottery.bounds[U(number), U(index)])
-    parts = at_offset(worlds, number * stride).compartments
-    for index in range(min(len(parts), _MOST_FETCHED)):
-        prefetch(parts[U(index)])
-
-
-@hot
-def _pick_channel(lottery: Lottery, patch: int, level: float) -> tuple[int, float]:
-    """The channel at a level among all their bounds, and the level within its own."""
-    bounds, index, size, below = lottery.bounds, 0, lottery.bounds.shape[1], 0.0
-    while size > 1:
-        half = size >> 1
-        edge = bounds[U(patch), U(index + half - 1)].up_to
-        index, size = index + half * (edge <= level), size - half
-        below = max(below, edge * (edge <= level))
-    return index, level - below
-
-
 @kernel
-def _propensity(world: World, channel: Channel, time: float) -> float:
-    """At a scale of 1."""
-    ways = combinations_now(world, channel)
+def _margin(land: Land, lottery: Lottery, worlds: World, lane: np.uint64, time: float) -> float:
+    """By how much a candidate's true propensity exceeds its level. NaN if the rate is bad."""
+    each = lottery.candidates[lane]
+    world, channel = (
+        at_offset(worlds, each.patch * land.clock[0].stride),
+        lottery.channels[U(each.channel)],
+    )
+    ways, scale = combinations_now(world, channel), land.patches[U(each.patch)].scale
     world.clock[0].time = time
-    return ways * true_rate(world, channel, 0, 0) if ways > 0 else 0.0
+    rate = true_rate(world, channel, 0, 0) if ways > 0 else 0.0
+    return (
+        rate * ways * per_scale(channel, scale, 1 / scale) - each.level if rate >= 0 else math.nan
+    )
 
 
 @kernel

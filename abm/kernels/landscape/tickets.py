@@ -10,13 +10,14 @@ import math
 import numpy as np
 
 from abm.kernels.landscape.layout import Land, Lottery, LotteryClock
+from abm.kernels.layout import NONE
 from ecosystem.kernels.compact import stay_compact
 from ecosystem.kernels.compiling import hot, kernel
 
 U = np.uint64
 
 # The mean tickets of a patch that has any. With few, rounding up wastes candidates.
-_FEWEST, _USUAL, MOST_TICKETS = 6, 12, 32
+_FEWEST, _USUAL, MOST_TICKETS = 4, 6, 12
 
 
 @kernel
@@ -25,7 +26,7 @@ def add_tickets(land: Land, lottery: Lottery, number: int) -> None:
     stay_compact()
     clock, patch = lottery.clock[0], land.patches[U(number)]
     if clock.tickets == 0:
-        clock.ticket_rate = max(patch.upper / _USUAL, 1e-300)
+        clock.ticket_rate, clock.chosen = max(patch.upper / _USUAL, 1e-300), 0
     clock.holders += patch.tickets == 0
     others = clock.tickets - patch.tickets
     while others + patch.upper / clock.ticket_rate > MOST_TICKETS * clock.holders:
@@ -52,15 +53,16 @@ def after_idle_draw(land: Land, lottery: Lottery, place: int) -> None:
 def _discard(land: Land, lottery: Lottery, place: int) -> None:
     clock, patch = lottery.clock[0], land.patches[lottery.tickets[U(place)]]
     clock.tickets, patch.tickets = clock.tickets - 1, patch.tickets - 1
-    clock.holders -= patch.tickets == 0
+    clock.holders, patch.version = clock.holders - (patch.tickets == 0), patch.version + 1
     lottery.tickets[U(place)] = lottery.tickets[U(clock.tickets)]
+    lottery.tickets[U(clock.tickets)] = NONE
 
 
 @hot
 def _fit_draws(clock: LotteryClock) -> None:
     """Some blanks keep the number of draws steady, so that a draw can be looked up ahead."""
     if not clock.draws - clock.draws // 16 <= clock.tickets <= clock.draws:
-        clock.draws = clock.tickets + clock.tickets // 32
+        clock.draws, clock.chosen = clock.tickets + clock.tickets // 32, 0
     clock.mean_wait = 1 / (clock.draws * clock.ticket_rate) if clock.draws else math.inf
 
 
@@ -68,7 +70,7 @@ def _fit_draws(clock: LotteryClock) -> None:
 def _halve(land: Land, lottery: Lottery) -> None:
     stay_compact()
     clock = lottery.clock[0]
-    clock.ticket_rate *= 2
+    clock.ticket_rate, clock.chosen = 2 * clock.ticket_rate, 0
     for place in range(clock.tickets - 1, -1, -1):
         patch = land.patches[lottery.tickets[place]]
         if (patch.tickets - 1) * clock.ticket_rate >= patch.upper:
@@ -82,4 +84,4 @@ def _double(land: Land, lottery: Lottery) -> None:
     for place in range(clock.tickets):
         lottery.tickets[clock.tickets + place] = lottery.tickets[place]
         land.patches[lottery.tickets[place]].tickets += 1
-    clock.tickets, clock.ticket_rate = 2 * clock.tickets, clock.ticket_rate / 2
+    clock.tickets, clock.ticket_rate, clock.chosen = 2 * clock.tickets, clock.ticket_rate / 2, 0

@@ -1,0 +1,71 @@
+"""Looking up a landscape's next candidates on `exact`: their patches, channels and destinations.
+
+With many patches most of the time would go in waiting for memory. So each step is taken for many
+candidates before the next, with no branch on what is found, and their waits overlap.
+"""
+
+import numpy as np
+
+from abm.kernels.by_reference import at_offset
+from abm.kernels.exact.layout import World
+from abm.kernels.intrinsics import prefetch
+from abm.kernels.landscape.layout import Land, Lottery
+from abm.kernels.landscape.moves import FEW, pick_link
+from abm.kernels.random_numbers import pick
+from ecosystem.kernels.compiling import hot, kernel
+
+U = np.uint64
+
+
+@kernel
+def look_up(land: Land, lottery: Lottery, worlds: World, first: int, last: int) -> None:
+    """Fill the candidates of some lanes of the block."""
+    clock, block, candidates = lottery.clock[0], worlds.random_block[0], lottery.candidates
+    patches, bounds, stride, moving = land.patches, lottery.bounds, land.clock[0].stride, 0
+    for lane in range(U(first), U(last)):
+        each = candidates[lane]
+        place, rest = pick(block.for_channel[lane], clock.draws)
+        number = int(np.int64(lottery.tickets[U(place)]))
+        each.place, each.patch, each.chance = place, number, np.int64(rest >> U(11)) * 2.0**-53
+        each.destination = number = max(number, 0)
+        prefetch(patches[U(number)])
+        prefetch(bounds[U(number), 0])
+        prefetch(bounds[U(number), U(bounds.shape[1] >> 1)])
+        prefetch(bounds[U(number), U(bounds.shape[1] - 1)])
+    for lane in range(U(first), U(last)):
+        each = candidates[lane]
+        number = each.destination
+        patch = patches[U(number)]
+        level = block.level[lane] * patch.tickets * clock.ticket_rate
+        index = _channel_at(lottery, number, level)
+        channel, own = lottery.channels[U(index)], bounds[U(number), U(index)]
+        is_real = (level < patch.upper) & (each.patch >= 0)
+        each.version, each.channel, each.level = (
+            patch.version,
+            index | is_real - 1,
+            level - own.below,
+        )
+        each.given = channel.given & (each.chance < own.young)
+        parts = at_offset(worlds, number * stride).compartments
+        prefetch(parts[U(channel.source)])
+        prefetch(parts[U(channel.sink)])
+        prefetch(parts[U(channel.actor)])
+        lottery.moving[U(moving)] = lane
+        moving += is_real & (lottery.route_of[U(index)] >= 0)
+    for place in range(moving):
+        each = candidates[U(lottery.moving[U(place)])]
+        route = land.routes[U(lottery.route_of[U(each.channel)])]
+        link = land.links[U(pick_link(land, route, each.patch, each.chance))]
+        each.destination, each.given = link.destination, each.chance < link.lives_up_to
+        prefetch(at_offset(worlds, link.destination * stride).compartments[U(route.sink)])
+
+
+@hot
+def _channel_at(lottery: Lottery, patch: int, level: float) -> int:
+    bounds, index, size, passed = lottery.bounds, 0, lottery.bounds.shape[1], 0
+    while size > FEW:
+        half = size >> 1
+        index, size = index + half * (bounds[U(patch), U(index + half)].below <= level), size - half
+    for place in range(index + 1, index + size):
+        passed += bounds[U(patch), U(place)].below <= level
+    return index + passed
