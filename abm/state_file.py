@@ -24,6 +24,12 @@ MAX_STATE_BYTES = 8 * 2**30
 
 Arrays = dict[str, Records]
 
+# The stored columns of each kind of record. A kernel's field of another name needs a mapping here.
+_ANIMAL = ("id", "parent", "born", "offspring", "kills")
+_DETAIL = ("founder", "entered", "parent_age", "traits")
+_TIMER = ("compartment", "index", "channel", "due")
+_HISTORY = ("compartment", "cause", "killer", "left")
+
 _RECORD = "state.json"
 _NOT_A_STATE = "not a saved Heronry state, or a damaged one"
 # What zipfile, NumPy and json raise at bytes that they cannot read.
@@ -64,6 +70,30 @@ class Header(BaseModel):
     history_limit: int
     history_halvings: dict[str, _Whole]
     checkpoint: int = 1
+    # Of a landscape: the time, seed and replicate of each branch that its weather has taken.
+    branches: list[tuple[Annotated[float, Field(allow_inf_nan=False)], _Whole, _Whole]] = []
+    first_seed: tuple[_Whole, _Whole] | None = None
+
+
+def record_columns(
+    animals: Records, details: Records, timers: Records, histories: Arrays, *more: str
+) -> Arrays:
+    """Views of the kernel's fields, by their stored names. Timers and histories may have `more`."""
+    groups = [("animals", animals, _ANIMAL), ("details", details, _DETAIL)]
+    fields = [*groups, ("timers", timers, _TIMER + more)]
+    for stock, stays in histories.items():
+        kinds = [(stays, _HISTORY + more), (stays["animal"], _ANIMAL), (stays["detail"], _DETAIL)]
+        fields += [(f"histories.{stock}", records, names) for records, names in kinds]
+    return {f"{name}.{f}": records[f] for name, records, names in fields for f in names}
+
+
+def stored(
+    arrays: Arrays, name: str, kind: type | np.dtype, shape: tuple[int, ...] = ()
+) -> Records:
+    """An array that must be there, with its type and perhaps its shape."""
+    array: Records = arrays.get(name, np.array(None))
+    require(array.dtype == kind and array.ndim and shape in ((), array.shape))
+    return array
 
 
 def to_bytes(header: Header, arrays: Arrays) -> bytes:

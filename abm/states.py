@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,18 +18,15 @@ from abm.exact import ExactRun
 from abm.exact_world import with_room
 from abm.kernels.exact.layout import Animal, Detail, History, Timer
 from abm.kernels.layout import NONE
+from abm.landscapes import states as landscape_states
+from abm.landscapes.exact import ExactLandscape
 from abm.leap import LeapRun
-from abm.state_file import Arrays, Header
+from abm.state_file import Arrays, Header, stored
 from ecosystem.errors import InputError
 from ecosystem.kernels.evaluate import Records
 from ecosystem.model import Ecosystem, build_model
 from ecosystem.positions import Source
 
-# The stored columns of each kind of record. A kernel's field of another name needs a mapping here.
-_ANIMAL = ("id", "parent", "born", "offspring", "kills")
-_DETAIL = ("founder", "entered", "parent_age", "traits")
-_TIMER = ("compartment", "index", "channel", "due")
-_HISTORY = ("compartment", "cause", "killer", "left")
 _EVENT = {"young": "born", "released": "released", "first_release": "first_due"}
 
 
@@ -41,10 +39,12 @@ class State:
     arrays: Arrays
 
     @classmethod
-    def of(cls, run: ExactRun) -> "State":
+    def of(cls, run: ExactRun | ExactLandscape) -> "State":
         """Copy a run. This does not change it."""
         if run.failure:
             raise InputError(f"a run that has failed cannot be saved: {run.failure.message}")
+        if isinstance(run, ExactLandscape):
+            return cls(run.model, *landscape_states.copy_of(run))
         header = Header(
             name=run.model.name,
             scenario=run.model.scenario,
@@ -96,12 +96,15 @@ class State:
         """The same state, given its model with other settings, but the same `start` and `scale`."""
         return replace(self, model=model)
 
-    def resume(self, journal: Collection[str] = ()) -> ExactRun:
+    def resume(self, journal: Collection[str] = ()) -> Any:
         """The run, which will go on just as if it had never stopped.
 
+        A landscape's meets the same weather and catastrophes, but draws its other events afresh.
         A `journal` must be of the species that the run's was, since the checkpoint assumes it.
         """
         header = self.header
+        if self.model.landscape:
+            return landscape_states.resumed(self.model, header, self.arrays, journal)
         run = ExactRun(
             self.model,
             seed=header.seed,
@@ -116,12 +119,12 @@ class State:
         self._restore_animals(run)
         run.journal.clear(run.next_id)
         if header.checkpoint == checkpoint.VERSION:
-            checkpoint.restore(run, self._stored("checkpoint", np.uint8))
+            checkpoint.restore(run, stored(self.arrays, "checkpoint", np.uint8))
         else:
             run.forget_draws()
         return run
 
-    def branch(self, *, seed: int, replicate: int, engine: str = "exact") -> ExactRun | LeapRun:
+    def branch(self, *, seed: int, replicate: int, engine: str = "exact") -> Any:
         """A fresh future, on `exact` or `leap`. Waits that animals have already drawn stand."""
         if engine not in ("exact", "leap"):
             raise InputError(f'futures run on "exact" or "leap", not "{engine}".')
@@ -129,7 +132,9 @@ class State:
         run.reseed(seed, replicate)
         return run
 
-    def _as_counts(self, seed: int, replicate: int) -> LeapRun:
+    def _as_counts(self, seed: int, replicate: int) -> Any:
+        if self.model.landscape:
+            return landscape_states.as_counts(self.model, self.header, self.arrays)
         run = LeapRun(self.model, seed=seed, replicate=replicate)
         run.restore(self.header.run.model_dump())
         run.world.compartments["count"] = self.arrays["compartments.amount"]
@@ -137,23 +142,18 @@ class State:
             run.world.channels[field] = self.arrays[f"events.{column}"]
         return run
 
-    def _stored(self, name: str, kind: type | np.dtype, shape: tuple[int, ...] = ()) -> Records:
-        array: Records = self.arrays.get(name, np.array(None))
-        require(array.dtype == kind and array.ndim and shape in ((), array.shape))
-        return array
-
     def _restore_animals(self, run: ExactRun) -> None:
         def blank(record: type[Animal | Detail | Timer | History], column: str) -> Records:
-            return record.zeros(len(self._stored(column, int)))
+            return record.zeros(len(stored(self.arrays, column, int)))
 
         parts, channels = run.world.compartments[:-1], run.world.channels
-        amounts = self._stored("compartments.amount", float, parts.shape)
-        totals = self._stored("events.total", float, (len(channels),))
+        amounts = stored(self.arrays, "compartments.amount", float, parts.shape)
+        totals = stored(self.arrays, "events.total", float, (len(channels),))
         animals, timers = blank(Animal, "animals.id"), blank(Timer, "timers.index")
         details = blank(Detail, "details.founder")
         histories = {s: blank(History, f"histories.{s}.id") for s in run.histories.halvings}
         for name, view in _columns(run, animals, details, timers, histories).items():
-            view[...] = self._stored(name, view.dtype, view.shape)
+            view[...] = stored(self.arrays, name, view.dtype, view.shape)
         counts = np.where(parts["continuous"], 0, amounts)
         require((counts >= 0).all() and (counts % 1 == 0).all() and counts.sum() == len(animals))
         require(counts[run.needs_details()].sum() == len(details) and np.isfinite(totals).all())
@@ -173,12 +173,7 @@ def _columns(
     run: ExactRun, animals: Records, details: Records, timers: Records, histories: Arrays
 ) -> Arrays:
     """Views of the kernel's fields, by their stored names."""
-    groups = [("animals", animals, _ANIMAL), ("details", details, _DETAIL)]
-    groups += [("timers", timers, _TIMER)]
-    for stock, stays in histories.items():
-        kinds = [(stays, _HISTORY), (stays["animal"], _ANIMAL), (stays["detail"], _DETAIL)]
-        groups += [(f"histories.{stock}", records, fields) for records, fields in kinds]
-    views = {f"{name}.{f}": records[f] for name, records, fields in groups for f in fields}
+    views = state_file.record_columns(animals, details, timers, histories)
     views |= {f"events.{column}": run.world.channels[field] for column, field in _EVENT.items()}
     return views | {"next_id": run.world.clock["next_id"]}
 
@@ -191,10 +186,10 @@ def _move_in(
     world = run.world = with_room(run.world, counts)
     parts = world.compartments
     parts["count"][:-1], parts["turnover"][:-1] = counts, counts
-    for index, (count, stored) in enumerate(zip(counts, run.needs_details(), strict=True)):
+    for index, (count, is_stored) in enumerate(zip(counts, run.needs_details(), strict=True)):
         living, theirs = run.residents(index)
         living[:], animals = animals[:count], animals[count:]
-        if stored:
+        if is_stored:
             theirs[:], details = details[:count], details[count:]
         else:
             theirs["entered"] = run.time

@@ -106,6 +106,15 @@ class ExactLandscape(StochasticLandscape):
             slots if part["detailed"] else slice(0)
         ]
 
+    def needs_details(self) -> Records:
+        """Which compartments would have details if there were no journal."""
+        recorded = detailed_species(self.model, self.histories, ())
+        return new_world(arrays_of(self.model.structure), recorded).compartments["detailed"][:-1]
+
+    def use_causes(self, causes: Sequence[str]) -> None:
+        """Go on from the `causes` of another run of this model, which begin as this one's do."""
+        self.causes += causes[len(self.causes) :]
+
     def add_animal(
         self, patch: int, compartment: int, *, cause: str, age: float | None, parent: Address | None
     ) -> int:
@@ -223,7 +232,7 @@ class ExactLandscape(StochasticLandscape):
         )
         if self._detailed:
             self.wake(np.arange(count))
-            self._tell_histories()
+            self.tell_histories()
 
     def _seed_engine(self, rng: np.random.Generator) -> None:
         block, words = self.worlds.random_block, rng.bit_generator.random_raw((4, BLOCK))
@@ -280,9 +289,10 @@ class ExactLandscape(StochasticLandscape):
         self.journal.take(batch)
         self.lottery.clock["histories"] = 0
         if halvings != self.histories.halvings:
-            self._tell_histories()
+            self.tell_histories()
 
-    def _tell_histories(self) -> None:
+    def tell_histories(self) -> None:
+        """Tell the patches which animals to record."""
         self.histories.tell(self.worlds.compartments.T)
         self.journal.tell(self.worlds.compartments.T)
 

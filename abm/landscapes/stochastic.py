@@ -62,6 +62,7 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
         self._causes, self._steady = dict(fresh.causes), dict(fresh.constants)
         self._follower: LandscapeFollower | None = None
         self._blamed: int | None = None
+        self._earlier = np.zeros((2, len(model.network.channels)))  # events and young, if resumed
         self.land = new_land(model, fresh, self.limit)
         world, agenda = fresh.parts
         parts = (
@@ -111,14 +112,14 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
         self._work()
 
     def fired(self) -> Array:
-        fired = self._fired_in_patches()
+        fired = self._fired_in_patches() + self._earlier[0]
         for route, set_out in zip(self.landscape.routes, self.journeys()[:, SET_OUT], strict=True):
             if route.channel is not None:
                 fired[route.channel] = set_out
         return fired
 
     def born(self) -> Array:
-        return self.worlds.channels["born"][self.awake].sum(axis=0)
+        return self.worlds.channels["born"][self.awake].sum(axis=0) + self._earlier[1]
 
     def journeys(self) -> Array:
         return np.column_stack([self.land.routes[key] for key in ("set_out", "arrived", "lost")])
@@ -183,6 +184,27 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
         self.seedings.append(Seeding(self.time, seed, replicate))
         self._sow()
         self.visit(self.awake)
+
+    def go_on_from(
+        self,
+        time: float,
+        seedings: list[Seeding],
+        constants: Mapping[str, Array],
+        fired: Array,
+        born: Array,
+    ) -> None:
+        """Put a new run at the time of a saved one. Its events from then on are drawn afresh."""
+        self.time, self.seedings, self._earlier = time, seedings, np.array([fired, born])
+        self.land.clock["time"] = self.land.clock["stall_time"] = time
+        self._seed_events(Seeding(time, self.seed, self.replicate))
+        self._restart_weather()
+        if constants:
+            self._take_constants(constants)
+
+    def enter_changes(self, changes: ActionChanges) -> None:
+        """Add to what actions have done."""
+        for line, change in changes.items():
+            self._action_changes[line] += change
 
     def set_parameters(self, values: Mapping[str, float]) -> None:
         """`"K@North"` sets one patch's, and a bare name those that have none of their own."""
@@ -251,21 +273,21 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
             self._action_changes[action.name, action.kind, stock] += after[stock] - before[stock]
 
     def _resume(self, new_constants: Mapping[str, Value]) -> None:
-        everywhere = np.arange(len(self.land.patches))
-        self.wake(everywhere)
+        self._take_constants(new_constants)
+        self.visit(self.awake)
+
+    def _take_constants(self, new_constants: Mapping[str, Value]) -> None:
+        self.wake(np.arange(len(self.land.patches)))
         self._steady = self._steady | self.patch_constants() | dict(new_constants)
         load_constants(self.model, self.worlds, self.agendas, self._steady)
         self.constants = self.constants | {
             n: self.model.by_patch.mean(v) for n, v in new_constants.items()
         }
-        self.visit(everywhere)
 
     def _sow(self) -> None:
-        """Seed all that is left to chance. Each patch's own streams come from the land's."""
+        """Seed all that is left to chance."""
         _, seed, replicate = seeding = self.seedings[-1]
-        rng = random_stream(seed, replicate, f"{self.engine} landscape{seeding.era}")
-        self.land.rng[:], self.land.patches["is_seeded"] = rng.bit_generator.random_raw(4), False
-        self._seed_engine(rng)
+        rng = self._seed_events(seeding)
         for number, (name, action) in enumerate(self._fresh.causes.items()):
             if action.rate or action.size:
                 stream = action.stream or name
@@ -284,6 +306,20 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
                 passed = np.clip(self.time - each["opens"], 0, each["spacing"])
                 first = each["opens"] + passed + rng.random(len(each)) * (each["spacing"] - passed)
                 each["first_due"] = np.where(each["released"], each["first_due"], first)
+        self._restart_weather()
+
+    def _seed_events(self, seeding: Seeding) -> np.random.Generator:
+        """Each patch's own streams come from the land's."""
+        rng = random_stream(
+            seeding.seed, seeding.replicate, f"{self.engine} landscape{seeding.era}"
+        )
+        self.land.rng[:], self.land.patches["is_seeded"] = rng.bit_generator.random_raw(4), False
+        self._seed_engine(rng)
+        return rng
+
+    def _restart_weather(self) -> None:
+        has_begun = self.time > self.model.settings.start
+        self._weather_had_until = self.time if has_begun else -math.inf
         self._weather = PatchWeather(self.model, self.seedings)
         self.land = self.land._replace(weather_times=np.zeros(0))
         self.land.clock["draw"] = 0
@@ -378,12 +414,7 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
         """The next draws. After a branch, those that it already had are passed over."""
         times, values = self._weather.next_draws()
         self.land = self.land._replace(weather_times=times, weather=values)
-        self.land.clock["draw"] = np.searchsorted(times, self._weather_until(), side="right")
-
-    def _weather_until(self) -> float:
-        """The time up to which the patches have had their weather."""
-        since = self.seedings[-1].since
-        return since if since > self.model.settings.start else -math.inf
+        self.land.clock["draw"] = np.searchsorted(times, self._weather_had_until, side="right")
 
     def _explain_patch(self, status: Status) -> None:
         clock: Records = self.land.clock[0]

@@ -14,6 +14,7 @@ from calibration.engines import choose_seed, engine_class
 from ecosystem.engine_list import ENGINES
 from ecosystem.errors import InputError
 from ecosystem.expressions import Number
+from ecosystem.landscapes.run import LandscapeRun
 from ecosystem.ledger import Entry
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Action, Effect
@@ -132,18 +133,35 @@ def _new_values(
     model: Ecosystem, values: Mapping[str, float]
 ) -> tuple[dict[str, float], dict[str, float]]:
     """The values, checked: those of parameters, and those of stocks."""
-    changed, aliases = model.with_values(values), model.structure.names.aliases
-    parameters = {name: changed.parameters[name] for name in values if name in model.parameters}
-    stocks = {aliases.get(n, n): float(value) for n, value in values.items() if n not in parameters}
+    model.with_values(values)
+    parameters, stocks, aliases = (
+        dict[str, float](),
+        dict[str, float](),
+        model.structure.names.aliases,
+    )
+    for written, value in values.items():
+        name, at, patch = written.partition("@")
+        own = parameters if name in model.parameters else stocks
+        own[aliases.get(name, name) + at + patch] = float(value)
     return parameters, stocks
 
 
 def _set(run: Run, parameters: Mapping[str, float], stocks: Mapping[str, float]) -> None:
+    def setting(sizes: Mapping[str, float]) -> Action:
+        effects = tuple(Effect("set", name, Number(size)) for name, size in sizes.items())
+        return Action(_CAUSE, "trigger", run.model.structure.root, effects)
+
     if parameters:
         run.set_parameters(parameters)
-    if stocks:
-        effects = tuple(Effect("set", name, Number(size)) for name, size in stocks.items())
-        run.apply(Action(_CAUSE, "trigger", run.model.structure.root, effects))
+    if everywhere := {name: size for name, size in stocks.items() if "@" not in name}:
+        run.apply(setting(everywhere))
+    for written in (name for name in stocks if "@" in name):  # in animals, as a patch's start is
+        assert isinstance(run, LandscapeRun)
+        name, _, patch = written.partition("@")
+        patches = run.patches_named([patch])
+        run.apply_in(
+            setting({name: stocks[written] / run.landscape.patches.areas[patches[0]]}), patches
+        )
 
 
 def _since(ledger: pd.DataFrame, before: list[Entry]) -> pd.DataFrame:
