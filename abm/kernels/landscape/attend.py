@@ -48,7 +48,7 @@ def next_task(land: Land, agendas: Agenda, allowed: int) -> int:
         return PAUSED
     if clock.is_moving:
         return MOVE
-    if clock.is_sweeping:
+    if clock.is_running:
         return RUN
     if clock.is_idle:
         clock.patch = land.wanted[clock.wanted - 1] if clock.wanted else NONE

@@ -114,10 +114,10 @@ def _run_stretch(
             )
             run_plain_events(land, lottery, worlds, agendas, min(pause, appointment), most)
         elif pause < appointment:
-            clock.time = pause
+            clock.time, clock.is_running = pause, False
             return
         else:
-            clock.time = appointment
+            clock.time, clock.is_running = appointment, appointment == pause
             number = (
                 worlds.timers[0].patch if timer == appointment else soonest(lottery.appointments)
             )

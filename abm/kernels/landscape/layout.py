@@ -127,7 +127,7 @@ class Clock(Record):
     stall_work: int  # and its work by then
     is_idle: bool  # Python wants only the `wanted` patches brought up to date
     is_moving: bool  # the animals in `sent` are on their way
-    is_sweeping: bool  # on `leap`, the patches are at different times
+    is_running: bool  # the engine is part of the way through a sweep, or through one moment
     is_disturbed: bool  # something has been done to a patch since the engine last ran
     has_weather: bool
     has_new_tallies: bool  # since the last row of the trace

@@ -136,7 +136,7 @@ def _sweep(
 ) -> None:
     """Go on with a pair of sweeps, or begin one."""
     clock, sweep, count = land.clock[0], sweeps.clock[0], len(land.patches)
-    if not clock.is_sweeping:
+    if not clock.is_running:
         _plan_sweeps(land, sweeps, worlds)
     while sweep.done < 2 * count:
         is_back = sweep.done >= count
@@ -156,7 +156,7 @@ def _sweep(
         sweep.done += 1
     if clock.failure:
         return
-    clock.time, clock.is_sweeping, clock.work = sweep.last, False, clock.work + count // 2
+    clock.time, clock.is_running, clock.work = sweep.last, False, clock.work + count // 2
     if len(land.tallies):
         trace(land, clock.time)
 
@@ -179,7 +179,7 @@ def _plan_sweeps(land: Land, sweeps: Sweeps, worlds: LeapWorld) -> None:
         clock.time + remaining / pairs if pairs > 1 else clock.pause,
     )
     sweep.end = (sweep.start + sweep.last) / 2 if len(sweeps.pacers) else sweep.last
-    sweep.done, sweep.fastest, clock.is_disturbed, clock.is_sweeping = 0, 0.0, False, True
+    sweep.done, sweep.fastest, clock.is_disturbed, clock.is_running = 0, 0.0, False, True
 
 
 @kernel
