@@ -37,16 +37,19 @@ class Expected(NamedTuple):
 
     def changes(self) -> Iterator[tuple[int, Value]]:
         """Each compartment that it changes, and by how much."""
-        animals, gain = self.candidates * self.chance, self.branch.gain
-        happens = animals > 0
-        if not anywhere(self.chance > 0) or (gain and gain.compartment == gain.origin):
+        animals, number, gain = self.candidates * self.chance, self.number, self.branch.gain
+        if isinstance(animals, np.ndarray):  # a patch where none take it may have any values
+            animals, number = np.where(animals > 0, (animals, number), 0.0)
+        elif not self.chance > 0:
+            return
+        if gain and gain.compartment == gain.origin:
             return
         if not self.transition.is_birth:
-            yield self.transition.source, where(happens, -animals, 0.0)
+            yield self.transition.source, -animals
         if gain:
-            yield gain.compartment, where(happens, animals * self.number * self.female_share, 0.0)
+            yield gain.compartment, animals * number * self.female_share
         if gain and gain.males is not None:
-            yield gain.males, where(happens, animals * self.number * (1 - self.female_share), 0.0)
+            yield gain.males, animals * number * (1 - self.female_share)
 
 
 def expected_fates(

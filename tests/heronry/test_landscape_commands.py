@@ -56,7 +56,9 @@ def test_a_fit_finds_one_patch_s_value_from_the_totals(monkeypatch):
     monkeypatch.setattr("calibration.fitting.process_noise._RUNS", 0)
     times = np.arange(1.0, 6)
     counts = pd.DataFrame({"time": times, "n": total(times, b=0.35)})
-    fit = heronry.fit(loads(PONDS), counts, vary=["b@Mill"], bounds={"b@Mill": (0.1, 1)}, seed=1)
+    fit = heronry.fit(
+        loads(PONDS), counts, vary=["b@Mill"], bounds={"b@Mill": (0.1, 1)}, starts=1, seed=1
+    )
     assert value_of(fit.model, "b@Mill") == pytest.approx(0.35, rel=1e-3)
     written = loads(fitted_text(fit.model, ("b@Mill",), ""))
     assert value_of(written, "b@Mill") == value_of(fit.model, "b@Mill")
