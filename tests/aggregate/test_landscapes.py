@@ -11,7 +11,7 @@ from aggregate.landscapes import jacobian
 from calibration.engines import class_of
 from ecosystem.errors import InputError
 from ecosystem.following import Watch
-from ecosystem.loading import catalogue, load, loads
+from ecosystem.loading import load, loads
 from ecosystem.model import build_model
 from ecosystem.positions import Source
 from ecosystem.streams import random_stream
@@ -23,6 +23,16 @@ species.n = 0
 birth = [{ parent = "n", rate = "b" }]
 death = [{ of = "n", rate = "d" }]
 """
+WITHOUT_SPACE = [
+    "pond",
+    "deer",
+    "forage",
+    "isle-royale",
+    "june-sucker",
+    "loggerhead",
+    "logging-tourism",
+    "vsem-et",
+]
 THREE = """landscape.patches = [
     { patch = "A", n = 60, area = 2 }, { patch = "B", n = 30 }, { patch = "C", area = 0.5 }
 ]
@@ -114,7 +124,7 @@ def test_shared_weather_correlates_the_patches():
     assert np.corrcoef(counts.T)[0, 1] == pytest.approx(0.6, abs=0.1)
 
 
-@pytest.mark.parametrize(("name", "area"), [("pond", 1), *[(name, 3) for name in catalogue()]])
+@pytest.mark.parametrize(("name", "area"), [("pond", 1), *[(name, 3) for name in WITHOUT_SPACE]])
 def test_one_patch_is_the_model_at_that_scale(name, area):
     model = load(name)
     until = model.settings.start + (model.until - model.settings.start) / 5
