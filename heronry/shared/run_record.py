@@ -12,7 +12,7 @@ from pydantic import ConfigDict
 
 from calibration.engines import engine_of
 from ecosystem.errors import InputError
-from ecosystem.loading import MAX_FILE_BYTES, ModelLike
+from ecosystem.loading import MAX_RECORD_BYTES, ModelLike
 from ecosystem.model import Ecosystem
 from ecosystem.positions import Source
 from ecosystem.text import read_text
@@ -24,7 +24,6 @@ FORMAT = 1
 RESUMED = "resumed"  # the key that a run from a saved state adds
 
 _MOST_FAILURES_LISTED = 100  # so that the record stays small enough to be read back
-_MOST_RECORD_BYTES = 2**28  # a manifest holds up to 100 models
 
 
 class Record(Section):
@@ -38,7 +37,7 @@ RecordT = TypeVar("RecordT", bound=Record)
 
 def read_record(kind: type[RecordT], path: Path, what: str) -> RecordT:
     """Read and check such a file. `what` says in words what it should be."""
-    text = read_text(path, limit=_MOST_RECORD_BYTES).text
+    text = read_text(path, limit=MAX_RECORD_BYTES).text
     try:
         document = json.loads(text)
     except (ValueError, RecursionError):
@@ -94,7 +93,7 @@ def recorded_replication(model: ModelLike) -> tuple[int, int] | None:
     """The replicates and seed of a MODEL, already opened, if it is an earlier run's record."""
     if isinstance(model, Ecosystem) or (path := Path(model)).suffix.lower() != ".json":
         return None
-    record = json.loads(read_text(path, limit=MAX_FILE_BYTES).text)
+    record = json.loads(read_text(path, limit=MAX_RECORD_BYTES).text)
     if record.get("format") != FORMAT:
         raise InputError(
             f"{path}: this version of Heronry repeats runs recorded in format {FORMAT}, "

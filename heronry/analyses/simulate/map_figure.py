@@ -98,6 +98,8 @@ def plot_maps(
     if result.patches.empty:
         raise InputError(f"{model.label}: stopped before its first report, so there is no map.")
     usual = list(model.structure.species) or list(counted_columns(model))
+    if not usual:
+        raise InputError(f"{model.label}: reports no stock, so there is no map.")
     names = usual[:_USUAL_STOCKS] if stocks is None else _checked_stocks(model, stocks, show)
     if stocks is None and len(usual) > len(names):
         details += f"; the first {len(names)} of {len(usual)}"

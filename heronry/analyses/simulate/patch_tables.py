@@ -103,7 +103,7 @@ class PatchTables:
         )
         columns = [
             _labels(names, np.arange(len(names)).repeat(len(species))),
-            species * len(names),
+            pd.Series(species * len(names), dtype=str),
             *(each.ravel() for each in measures),
         ]
         return pd.DataFrame(dict(zip(PRESENCE_COLUMNS, columns, strict=True)))

@@ -12,6 +12,7 @@ import pandas as pd
 from calibration.engines import class_of, engine_of
 from ecosystem.errors import InputError
 from ecosystem.expressions import Name
+from ecosystem.landscapes.run import counted_columns
 from ecosystem.model import Ecosystem
 from heronry.analyses.simulate import patch_tables
 from heronry.analyses.simulate.files import FILES, LANDSCAPE_TABLES, files_in
@@ -188,7 +189,7 @@ class Result(Savable):
             from heronry.shared.figures.style import save_figure
 
             save_figure(self.plot(), folder / "populations.png")
-            if len(self.patches):
+            if len(self.patches) and counted_columns(self.model):
                 save_figure(self.plot_map(), folder / "map.png")
         failures = self.failures.to_dict("records")
         record = run_record(self.model, self.seed, self.replicates, failures)

@@ -193,7 +193,10 @@ def _links_of_fates(model: Ecosystem) -> Iterator[_Link]:
 
 
 def _direct_links(flow: Flow) -> Iterator[_Link]:
-    if flow.kind == "predation" and flow.actor:
+    if flow.dispersal:  # a move to another patch is no link, but the young that are sent are
+        if flow.dispersal.offspring:
+            yield _Link(flow.dispersal.of, flow.dispersal.offspring, _BREEDS)
+    elif flow.kind == "predation" and flow.actor:
         yield _Link(flow.inputs[0][0], flow.actor, _EATEN)
         yield from (_Link(flow.actor, to, _BREEDS) for to, _ in flow.outputs if to != flow.actor)
     elif flow.kind == "birth" and flow.actor:

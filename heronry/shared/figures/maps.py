@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap, Normalize, PowerNorm, to_rgba
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
@@ -112,9 +112,11 @@ def add_colour_bar(
     """Fill a narrow, upright axes with the colour bar of some maps. `times` have no commas."""
     ticks = "{x:.8g}" if times else FuncFormatter(tick_text)
     bar = axes.figure.colorbar(colours, cax=axes, format=ticks)
-    bar.locator = MaxNLocator(
-        min(5, max(int(_size_in_points(axes)[1] / 18), 1)), steps=[1, 2, 5, 10]
-    )
+    steps = min(5, max(int(_size_in_points(axes)[1] / 18), 1))
+    bar.locator = MaxNLocator(steps, steps=[1, 2, 5, 10])
+    if isinstance(colours.norm, PowerNorm):  # even steps would leave its lower half unmarked
+        marks = colours.norm.inverse(np.linspace(0, 0.9, steps + 1))
+        bar.locator = FixedLocator([float(f"{mark:.1g}") for mark in marks])
     bar.set_label(style.plain(label), size=style.TICK_SIZE, color=style.INK)
     axes.spines[:].set_visible(False)
     axes.tick_params(
