@@ -221,7 +221,7 @@ def _draw_moments(
 def _is_mostly_faint(values: Array) -> bool:
     """Whether a few large values would leave most of the others looking like none."""
     held = values[values >= min(1, np.nanmax(values) / 1000)]
-    return bool(np.nanmin(values) >= 0 and np.median(held) < 0.15 * held.max())
+    return bool(np.nanmin(values) >= 0 and np.median(held) < 0.25 * held.max())
 
 
 def _draw_arrival(
