@@ -6,11 +6,14 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import mesa
+from mesa.discrete_space import Cell
+from mesa.discrete_space.cell_agent import BasicMovement
 
-from abm.animal_index import Address
 from abm.census import Sighting
 from abm.kernels.exact.layout import NO_PARENT
+from abm.landscapes.exact import Address
 from abm.life_events import Change, LifeEvent
+from abm.spaces import OnLandscapes
 from ecosystem.compartments import Compartment
 from ecosystem.errors import InputError, suggest
 
@@ -36,6 +39,7 @@ class Animal(mesa.Agent):
             whole-year ages, its class is the number of birthdays in that time.
         sex: By default, drawn by the sex ratio.
         parent: A living animal, whose traits it may inherit.
+        patch: On a landscape, the name or the cell of its patch; by default, its parent's.
     """
 
     species_name: ClassVar[str | None] = None
@@ -50,6 +54,7 @@ class Animal(mesa.Agent):
         age: float | None = None,
         sex: str | None = None,
         parent: "Animal | None" = None,
+        patch: "str | Cell | None" = None,
     ) -> None:
         species = model._checked_species(species or _species_of(model, type(self)))
         if has_hooks(type(self)) and species not in model._roster.hooked:
@@ -58,11 +63,16 @@ class Animal(mesa.Agent):
         model._roster.wake()
         if age is not None:
             check_amount("an age", age)
+        mother = parent._living() if parent else None
+        if patch is None and mother is None and model.ecosystem.landscape:
+            raise InputError(f"say where this {species} is, with patch=.")
+        home = (mother[0] if mother else 0) if patch is None else model._patch_number(patch)
         identity = model._animal_index.add(
-            _entrance(model, species, stage, sex, _class_of(model, species, age, parent)),
+            home,
+            _entrance(model, home, species, stage, sex, _class_of(model, species, age, parent)),
             cause=_ADDED,
             age=age,
-            parent=parent._living() if parent else None,
+            parent=mother,
         )
         self._attach(model, identity)
         model._roster.report(Change(model.now, identity, _ADDED, None, self._seen), self.setup)
@@ -173,13 +183,37 @@ class Animal(mesa.Agent):
         if not index.find(self.unique_id) and (self.alive or stage == self.stage):
             return
         address = self._living()
-        part = model.ecosystem.network.compartments[address[0]]
+        part = model.ecosystem.network.compartments[address[1]]
         if part.stock.name != stock:
-            sink = _entrance(model, self.species, stage, part.sex, part.age)
+            sink = _entrance(model, address[0], self.species, stage, part.sex, part.age)
             before = index.sighting(address)
             index.remove(address, cause=_MOVED, sink=sink)
             after = index.sighting(self._living())
             model._roster.report(Change(model.now, self.unique_id, _MOVED, before, after))
+
+    def _patch(self) -> str:
+        """On a landscape, the name of its patch. Setting it moves the animal."""
+        return self.model.ecosystem.patches[self._seen.patch]
+
+    def _cell(self) -> Cell | None:
+        """On a landscape, its cell, or None once it is dead. Setting it moves the animal."""
+        is_there = self.alive or self.unique_id in self.model._roster._behind  # in `on_death`
+        return self.model._space.of_patches[self._seen.patch] if is_there else None
+
+    def _move(self, patch: "str | Cell | None") -> None:
+        model, index = self.model, self.model._animal_index
+        address = index.find(self.unique_id)
+        if not address and (self.alive or patch is None):  # as for `stage`, and after `remove`
+            return
+        address, destination = self._living(), model._patch_number(patch)
+        if destination != address[0]:
+            index.move(address, destination, cause=_MOVED)
+        model._roster.report_move(self.unique_id, address[0], destination)
+
+    patch = OnLandscapes(property(_patch, _move))
+    cell = OnLandscapes(property(_cell, _move))
+    move_to = OnLandscapes(BasicMovement.move_to)
+    move_relative = OnLandscapes(BasicMovement.move_relative)
 
     @property
     def sex(self) -> str | None:
@@ -275,7 +309,12 @@ def _stock_of(model: "EcosystemModel", species: str, stage: str | None) -> str:
 
 
 def _entrance(
-    model: "EcosystemModel", species: str, stage: str | None, sex: str | None, years: int | None
+    model: "EcosystemModel",
+    patch: int,
+    species: str,
+    stage: str | None,
+    sex: str | None,
+    years: int | None,
 ) -> int:
     """The compartment to enter. With no `years`, it is that of the stage's starting age."""
     network, stock = model.ecosystem.network, _stock_of(model, species, stage)
@@ -283,7 +322,7 @@ def _entrance(
     if sex not in ((None,) if entrance.males is None else (None, "female", "male")):
         raise InputError(f'{species} has no sex "{sex}".')
     if entrance.males is not None and not sex:
-        females = model._run.scope().number(entrance.female_share)
+        females = model._scope_in(patch).number(entrance.female_share)
         sex = "female" if model.random.random() < females else "male"
     parts = network.compartments
     age = parts[entrance.compartment].age if years is None else years

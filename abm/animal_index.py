@@ -1,21 +1,15 @@
 """Looking up and changing single animals of an exact run, by id, between its steps."""
 
-import numpy as np
-
 from abm.census import Census, Sighting
-from abm.exact import ExactRun
 from abm.kernels.layout import NONE
-from ecosystem.kernels.evaluate import Records
-
-Address = tuple[int, int]  # a compartment, and an index in it
-
-_NO_TRAITS = np.zeros(0)
+from abm.landscapes.exact import Address, ExactLandscape
+from abm.living import Individuals, parts_of, world_of
 
 
 class AnimalIndex:
     """Keeps track of where each animal is, so that each change costs the same however many live."""
 
-    def __init__(self, run: ExactRun) -> None:
+    def __init__(self, run: Individuals) -> None:
         self._run = run
         self._census: Census | None = None
         self._changed: dict[int, Address | None] = {}
@@ -36,31 +30,50 @@ class AnimalIndex:
             return self._changed[identity]
         census = self.census() if self._census is None else self._census
         row = census.row(identity)
-        return None if row is None else (int(census.compartments[row]), int(census.indices[row]))
+        return None if row is None else census.places.address(row)
 
     def sighting(self, address: Address) -> Sighting:
         """The animal at an address."""
-        world = self._run.world
-        slot = world.compartments["base"][address[0]] + address[1]
-        traits = world.details["traits"][slot] if len(world.details) else _NO_TRAITS
-        return Sighting.of(world.animals[slot], traits, address[0], self._run.time)
+        return Sighting.at(self._run, address)
 
     def add(
-        self, compartment: int, *, cause: str, age: float | None, parent: Address | None
+        self, patch: int, compartment: int, *, cause: str, age: float | None, parent: Address | None
     ) -> int:
         """Add an animal, and return its id."""
-        identity = self._run.add_animal(compartment, cause=cause, age=age, parent=parent)
-        self._changed[identity] = compartment, len(self._ids(compartment)) - 1
+        run = self._run
+        if isinstance(run, ExactLandscape):
+            identity = run.add_animal(patch, compartment, cause=cause, age=age, parent=parent)
+        else:
+            identity = run.add_animal(
+                compartment, cause=cause, age=age, parent=parent[1:] if parent else None
+            )
+        self._changed[identity] = self._last(patch, compartment)
         return identity
 
     def remove(self, address: Address, *, cause: str, sink: int = NONE) -> None:
         """Remove an animal, or move it to another compartment."""
-        compartment, index = address
-        ids = self._ids(compartment)
-        identity, last = int(ids[index]), int(ids[-1])
-        self._run.remove_animal(compartment, index, cause=cause, sink=sink)
-        self._changed[last] = address  # the last animal fills the gap
-        self._changed[identity] = None if sink == NONE else (sink, len(self._ids(sink)) - 1)
+        run, identity = self._run, self._vacate(address)
+        if isinstance(run, ExactLandscape):
+            run.remove_animal(address, cause=cause, sink=sink)
+        else:
+            run.remove_animal(*address[1:], cause=cause, sink=sink)
+        self._changed[identity] = None if sink == NONE else self._last(address[0], sink)
 
-    def _ids(self, compartment: int) -> Records:
-        return self._run.residents(compartment)[0]["id"]
+    def move(self, address: Address, patch: int, *, cause: str) -> None:
+        """Move an animal to another patch."""
+        assert isinstance(self._run, ExactLandscape)
+        identity = self._vacate(address)
+        self._run.move_animal(address, patch, cause=cause)
+        self._changed[identity] = self._last(patch, address[1])
+
+    def _vacate(self, address: Address) -> int:
+        """The id of an animal that is about to leave. The last one there will fill the gap."""
+        self._changed[self._id_at(self._last(*address[:2]))] = address
+        return self._id_at(address)
+
+    def _last(self, patch: int, compartment: int) -> Address:
+        return patch, compartment, int(parts_of(self._run)["count"][patch, compartment]) - 1
+
+    def _id_at(self, address: Address) -> int:
+        slot = parts_of(self._run)["base"][address[:2]] + address[2]
+        return int(world_of(self._run).animals["id"][slot])

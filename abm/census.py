@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.exact import ExactRun
+from abm.landscapes.exact import Address
+from abm.living import Individuals, Places, parts_of, places_of, world_of
 from ecosystem.kernels.evaluate import Records
 
 
@@ -20,12 +21,23 @@ class Sighting:
     offspring: int
     kills: int
     traits: list[float]
+    patch: int
 
     @classmethod
-    def of(cls, animal: Records, traits: Records, compartment: int, time: float) -> "Sighting":
+    def of(
+        cls, animal: Records, traits: Records, patch: int, compartment: int, time: float
+    ) -> "Sighting":
         """From the kernel's record of an animal."""
         _, parent, born, offspring, kills = animal.item()
-        return cls(compartment, time, born, parent, offspring, kills, traits.tolist())
+        return cls(compartment, time, born, parent, offspring, kills, traits.tolist(), patch)
+
+    @classmethod
+    def at(cls, run: Individuals, address: Address) -> "Sighting":
+        """The animal that is now at an address."""
+        world, (patch, compartment, index) = world_of(run), address
+        slot = parts_of(run)["base"][patch, compartment] + index
+        traits = world.details["traits"][slot] if len(world.details) else np.zeros(0)
+        return cls.of(world.animals[slot], traits, patch, compartment, run.time)
 
 
 @dataclass(frozen=True)
@@ -36,27 +48,20 @@ class Census:
     animals: Records
     traits: NDArray[np.float64]
     ids: NDArray[np.int64]
-    compartments: NDArray[np.int64]
-    indices: NDArray[np.int64]
+    places: Places
 
     @classmethod
-    def of(cls, run: ExactRun) -> "Census":
+    def of(cls, run: Individuals) -> "Census":
         """Count a run as it stands."""
-        world = run.world
-        parts = world.compartments[:-1]
-        counts = parts["count"]
-        compartments = np.repeat(np.arange(len(parts)), counts)
-        indices = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        slots = parts["base"][compartments] + indices
-        order = np.argsort(world.animals["id"][slots])
-        animals = world.animals[slots[order]]
+        world, parts, places = world_of(run), parts_of(run), places_of(run)
+        order = np.argsort(world.animals["id"][places.slots])
+        places = Places(*(column[order] for column in places))
+        animals = world.animals[places.slots]
         width = (parts["last_trait"] - parts["first_trait"]).max(initial=0)
         traits = (
-            world.details["traits"][slots[order], :width] if width else np.zeros((len(slots), 0))
+            world.details["traits"][places.slots, :width] if width else np.zeros((len(order), 0))
         )
-        return cls(
-            run.time, animals, traits, animals["id"].copy(), compartments[order], indices[order]
-        )
+        return cls(run.time, animals, traits, animals["id"].copy(), places)
 
     def row(self, identity: int) -> int | None:
         """The row of an animal, or None if it is not among them."""
@@ -65,6 +70,5 @@ class Census:
 
     def sighting(self, row: int) -> Sighting:
         """The animal in one row."""
-        return Sighting.of(
-            self.animals[row], self.traits[row], int(self.compartments[row]), self.time
-        )
+        patch, compartment, _ = self.places.address(row)
+        return Sighting.of(self.animals[row], self.traits[row], patch, compartment, self.time)

@@ -6,7 +6,7 @@ from typing import Any, Self
 from mesa.agent import AgentSet
 
 from abm.animal_index import AnimalIndex
-from abm.exact import ExactRun
+from abm.living import Individuals
 from abm.roster import Roster
 from abm.spaces import is_spatial
 from abm.states import State
@@ -15,7 +15,7 @@ from abm.states import State
 class Copyable:
     """The part of `EcosystemModel` that `copy` and `pickle` use."""
 
-    _run: ExactRun
+    _run: Individuals
     _roster: Roster
     _others: AgentSet
     _animal_index: AnimalIndex

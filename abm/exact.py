@@ -190,7 +190,8 @@ def detailed_species(
 def name_causes(model: Ecosystem, actions: Records, branches: Records, causes: list[str]) -> None:
     """Give an agenda's actions and branches their numbers among the causes in life histories."""
     actions["cause"][..., :-1] = [
-        number_of_cause(model, causes, each.name) for each in model.structure.actions
+        number_of_cause(model, causes, each.kind if each.dispersal else each.name)
+        for each in model.structure.actions
     ]
     branches["cause"] = [
         NONE if branch.fate.kind == "ageing" else number_of_cause(model, causes, branch.fate.cause)

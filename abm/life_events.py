@@ -1,13 +1,13 @@
 """Births, changes of stage and deaths, read in order of time from the journal of an exact run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.census import Sighting
-from abm.exact import ExactRun
 from abm.kernels.exact.layout import NO_PARENT, History
+from abm.living import Individuals, places_of, unfinished_stays, world_of
 from ecosystem.kernels.evaluate import Records
 
 
@@ -41,7 +41,7 @@ class Change(NamedTuple):
     killer: int | None = None
 
 
-def read_journal(run: ExactRun) -> list[Change]:
+def read_journal(run: Individuals) -> list[Change]:
     """Every change in the journal, which is then cleared. At one instant, births come first.
 
     The kernel records a stay when it ends. If the same animal has a later stay, or is still alive,
@@ -51,13 +51,14 @@ def read_journal(run: ExactRun) -> list[Change]:
     if not journal.compartments:
         return []
     ended = np.concatenate([History.zeros(0), *journal.stays], dtype=History.dtype)
-    stays = np.concatenate([ended, *_present_stays(run, ended)], dtype=History.dtype)
+    stays = np.concatenate([ended, _present_stays(run, ended)], dtype=History.dtype)
     ids = stays["animal"]["id"].tolist()
     seen = [
         Sighting.of(*stay)
         for stay in zip(
             stays["animal"],
             stays["detail"]["traits"],
+            stays["patch"].tolist(),
             stays["compartment"].tolist(),
             stays["left"].tolist(),
             strict=True,
@@ -68,6 +69,8 @@ def read_journal(run: ExactRun) -> list[Change]:
     for row in reversed(range(len(stays))):
         if row < len(ended):
             after = seen[following[ids[row]]] if ids[row] in following else None
+            if after and after.patch != seen[row].patch:  # it has dispersed since
+                after = replace(after, patch=seen[row].patch)
             killer = None if killers[row] == NO_PARENT else killers[row]
             cause = run.causes[causes[row]]
             changes.append(Change(seen[row].time, ids[row], cause, seen[row], after, killer))
@@ -82,15 +85,9 @@ def read_journal(run: ExactRun) -> list[Change]:
     return sorted([*births, *reversed(changes)], key=lambda change: change.time)
 
 
-def _present_stays(run: ExactRun, ended: Records) -> list[Records]:
+def _present_stays(run: Individuals, ended: Records) -> Records:
     """The unfinished stay of each animal that is new, or has moved."""
-    found = []
-    for compartment in run.journal.compartments:
-        animals, details = run.residents(compartment)
-        ids = animals["id"]
-        changed = (ids >= run.journal.first_id) | np.isin(ids, ended["animal"]["id"])
-        stays = History.zeros(int(changed.sum()))
-        stays["animal"], stays["detail"] = animals[changed], details[changed]
-        stays["compartment"], stays["left"] = compartment, run.time
-        found.append(stays)
-    return found
+    places = places_of(run, run.journal.compartments)
+    ids = world_of(run).animals["id"][places.slots]
+    changed = (ids >= run.journal.first_id) | np.isin(ids, ended["animal"]["id"])
+    return unfinished_stays(run, places, changed, left=run.time)

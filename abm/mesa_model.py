@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -10,20 +11,25 @@ import mesa
 import numpy as np
 import pandas as pd
 from mesa.agent import AgentSet
+from mesa.discrete_space import Cell
 
 from abm.agent_sets import AgentsByType, place_in_order
 from abm.agents import Animal, agent_class, check_amount
 from abm.animal_index import AnimalIndex
 from abm.appointments import Appointments, rounded
 from abm.copying import Copyable
-from abm.exact import ExactRun
+from abm.landscapes.exact import ExactLandscape
+from abm.living import Individuals, start_individuals
 from abm.own_step import Chores
+from abm.patch_space import PatchCell, PatchSpace, space_of
 from abm.roster import Roster
 from ecosystem.errors import InputError, RunError, suggest
-from ecosystem.expressions import Name, Number
+from ecosystem.evaluation import Scope
+from ecosystem.expressions import Expr, Name, Number, call
 from ecosystem.ledger import Entry
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Action, Effect, Group
+from ecosystem.trajectory import Array
 
 
 class EcosystemModel(Copyable, mesa.Model):
@@ -48,7 +54,9 @@ class EcosystemModel(Copyable, mesa.Model):
                 raise InputError(f"the class for {species} must be a subclass of Animal.")
             self.agent_classes[self._checked_species(species)] = kind
         self._roster = Roster(self)
-        self._run = ExactRun(ecosystem, seed=seed, replicate=replicate, journal=self._roster.hooked)
+        self._run = start_individuals(
+            ecosystem, seed=seed, replicate=replicate, journal=self._roster.hooked
+        )
         self._animal_index = AnimalIndex(self._run)
         self._others = AgentSet([], random=self.random)
         self._others_made = self._highest_id = 0
@@ -70,11 +78,28 @@ class EcosystemModel(Copyable, mesa.Model):
     @property
     def counts(self) -> dict[str, float]:
         """The size of each stock. This builds no agents."""
-        stocks = self.ecosystem.structure.stocks
-        return {s: n if stocks[s].continuous else int(n) for s, n in self._run.counts().items()}
+        return self._whole(self._run.counts())
 
     @property
-    def exact_run(self) -> ExactRun:
+    def patch_counts(self) -> pd.DataFrame:
+        """On a landscape, the size of each stock, in a row for each patch. It builds no agents."""
+        stocks, state = self.ecosystem.structure.stocks, self._patch_state()
+        table = pd.DataFrame(
+            self.ecosystem.network.by_stock(state),
+            index=pd.Index(self.ecosystem.patches, name="patch"),
+            columns=list(stocks),
+        )
+        return table.astype({name: int for name, each in stocks.items() if not each.continuous})
+
+    @cached_property
+    def grid(self) -> Any:
+        """The landscape as a grid or a network of Mesa's. A model with none may set its own."""
+        if not self.ecosystem.landscape:
+            raise AttributeError(f"{self.ecosystem.label} has no landscape, and so no grid.")
+        return self._space
+
+    @property
+    def exact_run(self) -> Individuals:
         """The run in the kernel, for reading its arrays or copying its state without agents."""
         return self._run
 
@@ -215,13 +240,21 @@ class EcosystemModel(Copyable, mesa.Model):
             raise InputError(f"every should be a number above {shortest:g}, not {every!r}.")
         self._appointments.add(float(time), function, every)
 
-    def release(self, stock: str, number: float, *, cause: str = "released from Python") -> None:
+    def release(
+        self,
+        stock: str,
+        number: float,
+        *,
+        cause: str = "released from Python",
+        patch: str | Cell | None = None,
+    ) -> None:
         """Add some animals now, as a `[[release]]` at this time would.
 
         Args:
             stock: Which kind: a stock, or one sex of it.
             number: How many. A fraction is rounded at random.
             cause: For the ledger.
+            patch: On a landscape, its name or its cell. By default, each patch gets so many.
 
         Example:
             >>> pond = heronry.EcosystemModel("pond", seed=1)
@@ -229,7 +262,7 @@ class EcosystemModel(Copyable, mesa.Model):
             >>> pond.counts["bullfrog.mature"]
             5
         """
-        self._apply(cause, Effect("add", self._checked_stock(stock), self._density(number)))
+        self._apply(cause, patch, Effect("add", self._checked_stock(stock), self._density(number)))
 
     def harvest(
         self,
@@ -238,6 +271,7 @@ class EcosystemModel(Copyable, mesa.Model):
         *,
         share: float | None = None,
         cause: str = "harvested from Python",
+        patch: str | Cell | None = None,
     ) -> None:
         """Take some animals at random, as a `[[harvest]]` at this time would.
 
@@ -246,6 +280,7 @@ class EcosystemModel(Copyable, mesa.Model):
             number: How many, at most.
             share: In place of a number, the chance that each is taken.
             cause: For the ledger.
+            patch: On a landscape, its name or its cell. By default, each patch loses so many.
 
         Example:
             >>> pond = heronry.EcosystemModel("pond", seed=1)
@@ -255,9 +290,9 @@ class EcosystemModel(Copyable, mesa.Model):
         """
         stock = self._checked_stock(stock, stages=True)
         if number is not None and share is None:
-            self._apply(cause, Effect("remove", stock, self._density(number)))
+            self._apply(cause, patch, Effect("remove", stock, self._density(number)))
         elif number is None and isinstance(share, Real) and 0 <= share <= 1:
-            self._apply(cause, Effect("cull", stock, Number(share)))
+            self._apply(cause, patch, Effect("cull", stock, Number(share)))
         else:
             raise InputError("give either a number, or a share between 0 and 1.")
 
@@ -265,7 +300,8 @@ class EcosystemModel(Copyable, mesa.Model):
         """Change parameters from now on, as a `[[trigger]]` at this time would.
 
         Args:
-            values: A number for each parameter that is to change.
+            values: A number for each parameter that is to change. On a landscape, `"K@Mill"` is
+                one patch's, and a bare name is for the patches that the model gives none.
 
         Example:
             >>> pond = heronry.EcosystemModel("pond", seed=1)
@@ -385,20 +421,71 @@ class EcosystemModel(Copyable, mesa.Model):
             yield
         finally:
             self._animal_index.forget()
+            self._refresh_space()
             self._roster.catch_up(before)
         if self._run.failure:
             self.running = False
             raise RunError(self._run.failure.message)
 
-    def _apply(self, cause: str, effect: Effect) -> None:
+    def _has_changed(self, patch: int) -> None:
+        """After a change through an agent."""
+        self._row = None
+        self._refresh_space(patch)
+
+    def _apply(self, cause: str, patch: str | Cell | None, effect: Effect) -> None:
         root = self.ecosystem.structure.root
         action = Action(cause, "release" if effect.kind == "add" else "harvest", root, (effect,))
+        number = None if patch is None else self._patch_number(patch)
         with self._changing():
-            self._run.apply(action)
+            if number is None:
+                self._run.apply(action)
+            else:
+                self._landscape_run.apply_in(action, np.array([number]))
 
-    def _density(self, animals: float) -> Number:
+    def _density(self, animals: float) -> Expr:
         check_amount("a number of animals", animals)
-        return Number(animals / self.ecosystem.scale)
+        density = Number(animals / self.ecosystem.scale)
+        return call("/", density, Name("patch.area")) if self.ecosystem.landscape else density
+
+    def _whole(self, sizes: Mapping[str, float]) -> dict[str, float]:
+        stocks = self.ecosystem.structure.stocks
+        return {name: n if stocks[name].continuous else int(n) for name, n in sizes.items()}
+
+    @cached_property
+    def _space(self) -> PatchSpace:
+        return space_of(self)
+
+    def _refresh_space(self, patch: int | None = None) -> None:
+        if "_space" in vars(self):
+            self._space.refresh(patch)
+
+    @property
+    def _landscape_run(self) -> ExactLandscape:
+        if not isinstance(self._run, ExactLandscape):
+            raise InputError(f"{self.ecosystem.label} has no landscape, and so no patches.")
+        return self._run
+
+    def _patch_state(self, patch: int | None = None) -> Array:
+        run = self._landscape_run
+        return run.patch_state() if patch is None else run.state_of(np.array([patch]))
+
+    def _scope_in(self, patch: int) -> Scope:
+        """For what follows only constants, such as a sex ratio."""
+        if not isinstance(self._run, ExactLandscape):
+            return self._run.scope()
+        own = {name: float(each[patch]) for name, each in self._run.patch_constants().items()}
+        given = self._run.constants | own
+        return Scope(
+            self.ecosystem.structure.definitions, given, self.ecosystem.by_patch.start_of(patch)
+        )
+
+    def _patch_number(self, patch: object) -> int:
+        run = self._landscape_run
+        if isinstance(patch, PatchCell) and patch.space.model is self:
+            return patch.number
+        if not isinstance(patch, str):
+            raise InputError(f"a patch is a name, or a cell of this model's grid, not {patch!r}.")
+        return int(run.patches_named([patch])[0])
 
     def _check_time(self, time: float, latest: float) -> None:
         if not (isinstance(time, Real) and math.isfinite(time) and self.now <= time <= latest):

@@ -15,6 +15,7 @@ import numpy as np
 from abm.agents import Animal, has_hooks
 from abm.census import Census, Sighting
 from abm.life_events import Change, LifeEvent, read_journal
+from abm.living import parts_of, places_of, read, world_of
 from abm.spaces import is_spatial, leave_older_spaces, leave_own_space
 
 if TYPE_CHECKING:
@@ -80,6 +81,16 @@ class Roster:
             return [each for each in agents if each.stock in stocks and sex in (None, each.sex)]
         return [self._agent(species, identity) for identity in self._living_ids(stocks, sex)]
 
+    def of_patch(self, patch: int) -> list[Animal]:
+        """The agents in one patch, in order of id."""
+        return [self._agent(species, identity) for identity, species in self._in_patch(patch)]
+
+    def count_in(self, patch: int) -> int:
+        """How many agents `of_patch` would give."""
+        if self._telling is not None:
+            return len(self._in_patch(patch))
+        return int(parts_of(self._model._run)["count"][patch].sum())
+
     def find(self, identity: int) -> Animal | None:
         """The agent of one animal, or None if it is not alive."""
         self.wake()
@@ -126,7 +137,7 @@ class Roster:
         """Follow one change that was made through an agent. A new agent gives its `setup`."""
         model, seen = self._model, change.before or change.after
         assert seen is not None
-        model._row = None
+        model._has_changed(seen.patch)
         if self._species(seen) in self.hooked:
             model._run.journal.clear(model._run.next_id)
             self._queue([change])
@@ -135,6 +146,32 @@ class Roster:
         if setup:
             setup()
         self._tell()
+
+    def report_move(self, identity: int, origin: int, destination: int) -> None:
+        """Follow an animal that has been moved to another patch through its agent."""
+        if identity in self._as_it_was:
+            self._as_it_was[identity] = replace(self._as_it_was[identity], patch=destination)
+        self._model._has_changed(origin)
+        self._model._has_changed(destination)
+
+    def _in_patch(self, patch: int) -> list[tuple[int, str]]:
+        """Ids and species. An animal whose hooks are still to come is where `sighting` has it."""
+        self.wake()
+        run, parts = self._model._run, self._model.ecosystem.network.compartments
+        places = places_of(run, patch=patch)
+        ids = world_of(run).animals["id"][places.slots].tolist()
+        found = [
+            (identity, parts[compartment].stock.species)
+            for identity, compartment in zip(ids, places.compartments.tolist(), strict=True)
+            if identity not in self._as_it_was
+            if identity in self.agents or identity not in self._behind
+        ]
+        found += [
+            (identity, self._species(seen))
+            for identity, seen in self._as_it_was.items()
+            if seen.patch == patch and identity in self.agents
+        ]
+        return sorted(found)
 
     def _queue(self, changes: list[Change]) -> None:
         for change in changes:
@@ -234,7 +271,5 @@ class Roster:
     def _living_ids(self, stocks: list[str], sex: str | None = None) -> list[int]:
         run, network = self._model._run, self._model.ecosystem.network
         parts = (index for stock in stocks for index in network.members[stock])
-        ids = [
-            run.residents(i)[0]["id"] for i in parts if sex in (None, network.compartments[i].sex)
-        ]
-        return np.sort(np.concatenate(ids)).tolist()
+        chosen = [i for i in parts if sex in (None, network.compartments[i].sex)]
+        return np.sort(read(run, "id", chosen)).tolist()

@@ -1,4 +1,4 @@
-"""Knowing each kind of space that Mesa has, and taking a dead animal out of it."""
+"""Living beside each kind of space that Mesa has, and taking a dead animal out of it."""
 
 from typing import Any
 
@@ -9,6 +9,41 @@ from mesa.space import ContinuousSpace as OlderContinuousSpace
 from mesa.space import MultiGrid, NetworkGrid, SingleGrid
 
 _OLDER = (SingleGrid, MultiGrid, NetworkGrid, OlderContinuousSpace)
+
+
+class OnLandscapes:
+    """A property or a method that an animal has only on a landscape.
+
+    Elsewhere the name is left to the user, and to any class of Mesa's that the animal also has.
+    """
+
+    def __init__(self, member: Any) -> None:
+        self._member, self.__doc__ = member, member.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._owner: Any = owner
+        self._name = name
+
+    def __get__(self, agent: Any, kind: type) -> Any:
+        if agent is None:
+            return getattr(super(self._owner, kind), self._name, self)
+        if agent.model.ecosystem.landscape:
+            return self._member.__get__(agent, kind)
+        if self._name in vars(agent):
+            return vars(agent)[self._name]
+        try:
+            return getattr(super(self._owner, agent), self._name)
+        except AttributeError:
+            raise AttributeError(f"an animal has {self._name} only on a landscape.") from None
+
+    def __set__(self, agent: Any, value: Any) -> None:
+        member = self._member
+        if not agent.model.ecosystem.landscape:
+            member = getattr(super(self._owner, type(agent)), self._name, None)
+        if hasattr(member, "__set__"):
+            member.__set__(agent, value)
+        else:
+            vars(agent)[self._name] = value
 
 
 def has_space(model: mesa.Model) -> bool:

@@ -68,10 +68,14 @@ class ExactLandscape(StochasticLandscape):
 
     def patch_state(self) -> Array:
         awake, state = self.awake, np.zeros(self.worlds.compartments[:, :-1].shape)
-        parts = self.worlds.compartments[:, :-1]
-        pools = parts["level_now"][awake] * self.land.patches["scale"][awake, None]
-        state[awake] = parts["count"][awake] + pools
+        state[awake] = self.state_of(awake)
         return state
+
+    def state_of(self, patches: Indices) -> Array:
+        """Some rows of `patch_state`."""
+        parts = self.worlds.compartments[:, :-1]
+        pools = parts["level_now"][patches] * self.land.patches["scale"][patches, None]
+        return parts["count"][patches] + pools
 
     def born(self) -> Array:
         channels = self.lottery.channels
@@ -231,7 +235,7 @@ class ExactLandscape(StochasticLandscape):
             int(min(3 * start, 2**24)) + 8 * self.worlds.compartments.size + 1024, nobody, nobody
         )
         if self._detailed:
-            self.wake(np.arange(count))
+            self.land = self.land._replace(fresh_rows=self.land.fresh_rows.copy())
             self.tell_histories()
 
     def _seed_engine(self, rng: np.random.Generator) -> None:
@@ -292,9 +296,11 @@ class ExactLandscape(StochasticLandscape):
             self.tell_histories()
 
     def tell_histories(self) -> None:
-        """Tell the patches which animals to record."""
-        self.histories.tell(self.worlds.compartments.T)
-        self.journal.tell(self.worlds.compartments.T)
+        """Tell the patches which animals to record. To wake one for that would change the run."""
+        fresh, _ = views_of(self.land.fresh_rows.view(np.uint8), self._fresh.parts)
+        for worlds in (self.worlds, fresh):
+            self.histories.tell(worlds.compartments.T)
+            self.journal.tell(worlds.compartments.T)
 
 
 def _is_simple(world: World) -> bool:

@@ -27,7 +27,7 @@ from ecosystem.kernels.evaluate import Records
 from ecosystem.landscapes.following import LandscapeFollower
 from ecosystem.landscapes.occupancy import Presence
 from ecosystem.landscapes.patches import Indices
-from ecosystem.landscapes.run import SET_OUT, LandscapeRun, counted_columns
+from ecosystem.landscapes.run import SET_OUT, LandscapeRun, counted_columns, has_own_value
 from ecosystem.landscapes.weather import PatchWeather, Seeding
 from ecosystem.ledger import ActionChanges
 from ecosystem.model import Ecosystem
@@ -217,11 +217,7 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
                 raise InputError(f'no parameter "{name}".')
             if name in fixed:
                 raise fixed[name].error(f'this uses "{name}", which so cannot change in a run.')
-            own = self.landscape.patches.given.get(name, math.nan)
-            is_set = np.isnan(own) & ~np.isin(
-                model.patches, [p for n, p in model.patch_values if n == name]
-            )
-            is_set = np.array(model.patches) == patch if patch else is_set
+            is_set = np.array(model.patches) == patch if patch else ~has_own_value(model, name)
             changed[name] = np.where(is_set, value, (constants | changed)[name])
         self._resume(changed)
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from abm.exact import ExactRun
 from abm.kernels.exact.layout import NO_PARENT
 from abm.life_tables.survival import Births, Lifelines, class_edges, rounded_ages
+from abm.living import Individuals, read
 from ecosystem.errors import InputError
 from ecosystem.expressions import Name
 from ecosystem.run import Array
@@ -28,7 +28,7 @@ class SpeciesLives:
     """
 
     def __init__(
-        self, run: ExactRun, name: str, histories: pd.DataFrame, age_step: float | None
+        self, run: Individuals, name: str, histories: pd.DataFrame, age_step: float | None
     ) -> None:
         self.name, self._run = name, run
         self._species = run.model.structure.species[name]
@@ -174,8 +174,9 @@ class SpeciesLives:
 
     def _first_living_birth(self) -> float:
         members = self._run.model.network.members
-        groups = [self._run.residents(i)[0] for s in self._species.stocks for i in members[s]]
-        return min(each["born"][each["parent"] != NO_PARENT].min(initial=np.inf) for each in groups)
+        own = [index for stock in self._species.stocks for index in members[stock]]
+        born, parents = (read(self._run, field, own) for field in ("born", "parent"))
+        return float(born[parents != NO_PARENT].min(initial=np.inf))
 
     def _has_undated_entrance(self) -> bool:
         model = self._run.model
@@ -196,7 +197,7 @@ class SpeciesLives:
             entry.stock
             for entry in self._run.ledger()
             if entry.change > 0
-            and entry.kind not in ("birth", "maturation", "predation")
+            and entry.kind not in ("birth", "maturation", "predation", "immigration")
             and (entry.event, entry.stock) not in moves
         }
         later_stages = entrances.intersection(self._species.stocks[1:])

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from abm.exact import ExactRun
 from abm.histories import in_sample
 from abm.kernels.exact.layout import NO_PARENT, History
 from abm.kernels.layout import NONE
+from abm.landscapes.exact import ExactLandscape
+from abm.living import Individuals, places_of, unfinished_stays, world_of
 from ecosystem.kernels.evaluate import Records
 
 TRAIT_PREFIX = "trait_"  # so that a trait may share its name with another column
 
 
-def stays(run: ExactRun) -> pd.DataFrame:
+def stays(run: Individuals) -> pd.DataFrame:
     """Every recorded stay, in order of animal and time. Those of the living have no end."""
     pieces = []
     for stock in run.histories.halvings:
@@ -24,25 +25,17 @@ def stays(run: ExactRun) -> pd.DataFrame:
     return _table(run, records[order]).assign(sample_weight=weights[order])
 
 
-def _unfinished(run: ExactRun, stock: str) -> tuple[Records, int]:
+def _unfinished(run: Individuals, stock: str) -> tuple[Records, int]:
     """The stays of a stock's living animals, sampled on their own, and their weight."""
-    members = run.model.network.members[stock]
-    ids = np.concatenate([run.residents(index)[0]["id"] for index in members])
+    places = places_of(run, run.model.network.members[stock])
+    ids = world_of(run).animals["id"][places.slots]
     halvings = 0
     while in_sample(ids, halvings).sum() > run.histories.limit:
         halvings += 1
-    pieces = []
-    for index in members:
-        animals, details = run.residents(index)
-        kept = in_sample(animals["id"], halvings)
-        records = History.zeros(kept.sum())
-        records["compartment"], records["cause"], records["left"] = index, NONE, np.nan
-        records["animal"], records["detail"] = animals[kept], details[kept]
-        pieces.append(records)
-    return np.concatenate(pieces, dtype=History.dtype), 2**halvings
+    return unfinished_stays(run, places, in_sample(ids, halvings), left=np.nan), 2**halvings
 
 
-def _table(run: ExactRun, records: Records) -> pd.DataFrame:
+def _table(run: Individuals, records: Records) -> pd.DataFrame:
     parts, channels = run.model.network.compartments, run.model.network.channels
     animals, details = records["animal"], records["detail"]
     places, causes = records["compartment"], records["cause"]
@@ -51,7 +44,7 @@ def _table(run: ExactRun, records: Records) -> pd.DataFrame:
     lives_on[NONE] = True
     for number, channel in enumerate(channels):
         lives_on[number, [g.origin for g in channel.gives if g.origin is not None]] = True
-    branches = run.agenda.branches
+    branches = (run.agendas if isinstance(run, ExactLandscape) else run.agenda).branches
     lives_on[branches["cause"][(branches["sink"] != NONE) & (branches["loss_entry"] != NONE)]] = (
         True
     )
@@ -72,6 +65,8 @@ def _table(run: ExactRun, records: Records) -> pd.DataFrame:
         "offspring": animals["offspring"].astype(np.int64),
         "kills": animals["kills"].astype(np.int64),
     }
+    if run.model.landscape:
+        columns["patch"] = _labels(list(run.model.patches), records["patch"])
     structure = run.model.structure
     for name in dict.fromkeys(structure.stocks[stock].species for stock in run.histories.halvings):
         theirs = np.array([part.stock.species == name for part in parts])[places]

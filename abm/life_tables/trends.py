@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from abm.exact import ExactRun
+from abm.living import Individuals, read
 from ecosystem.run import Array
 
 
 class Trends:
     """Collects rows each time it is asked to `look`, which does not change the run."""
 
-    def __init__(self, run: ExactRun) -> None:
+    def __init__(self, run: Individuals) -> None:
         self._run = run
         self._stocks = [run.model.structure.stocks[name] for name in run.histories.halvings]
         self._lineages: list[tuple[float, str, int, int]] = []
@@ -41,6 +41,4 @@ class Trends:
 
     def _details(self, stocks: tuple[str, ...], field: str) -> Array:
         members = self._run.model.network.members
-        return np.concatenate(
-            [self._run.residents(index)[1][field] for stock in stocks for index in members[stock]]
-        )
+        return read(self._run, field, [index for stock in stocks for index in members[stock]])

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecosystem.landscapes.landscape import Landscape, Route
 from ecosystem.landscapes.occupancy import Presence
@@ -103,6 +104,15 @@ def _journey_lines(
         ((name, "immigration", kind, stock), journeys[ARRIVED]),
         ((name, "death", kind, stock), -journeys[LOST]),
     ]
+
+
+def has_own_value(model: Ecosystem, name: str) -> NDArray[np.bool_]:
+    """Which patches have their own value of a parameter or a start, in place of the file's."""
+    assert model.landscape
+    patches = model.landscape.patches
+    is_own = ~np.isnan(patches.given.get(name, np.full(len(patches), math.nan)))
+    is_own[[patches.numbers[patch] for each, patch in model.patch_values if each == name]] = True
+    return is_own
 
 
 def counted_columns(model: Ecosystem) -> dict[str, list[int]]:

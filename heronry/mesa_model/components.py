@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from calibration.engines import engine_class, engine_of
+from calibration.engines import class_of, engine_of
 from ecosystem.errors import InputError, suggest
 from ecosystem.model import Ecosystem
 from heronry.mesa_model.classes import scenario_parts
@@ -161,6 +161,6 @@ def _slider(label: str, value: float, low: float, high: float) -> dict[str, Any]
 
 @lru_cache(maxsize=8)
 def _equations(model: Ecosystem, seed: int, replicate: int) -> pd.DataFrame:
-    start_run = engine_class(engine_of(model, stochastic=False))
+    start_run = class_of(model.with_settings(engine=engine_of(model, stochastic=False)))
     path = start_run(model, seed=seed, replicate=replicate).advance(model.report_times())
     return pd.DataFrame(path.values, columns=list(model.columns)).assign(time=path.times)

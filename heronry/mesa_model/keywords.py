@@ -45,6 +45,8 @@ def values_in(
     others = (*model.structure.names.aliases, *model.structure.names.sex_counts)
     known = {name: name for name in (*names.values(), *others)} | names
     fields = {key: value for key, value in fields.items() if key not in _OWN}
+    if model.landscape:  # such as "K@Mill", which the model checks
+        known |= {key: key for key in (*keywords, *fields) if "@" in key}
     for key in (*keywords, *fields):
         if key not in known and (key in keywords or get_close_matches(key, names, cutoff=0.85)):
             hint = suggest(key, [*names, *_OWN, "agent_classes"])

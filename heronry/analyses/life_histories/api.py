@@ -21,9 +21,9 @@ from heronry.shared.settings import configure, warn
 from heronry.shared.signatures import lists_keywords
 
 if TYPE_CHECKING:
-    from abm.exact import ExactRun
     from abm.life_tables.species import SpeciesLives
     from abm.life_tables.trends import Trends
+    from abm.living import Individuals
 
 _MOST_LOOKS = 1000  # each one goes over every living animal
 _FEW_DEATHS = 100
@@ -66,14 +66,14 @@ def life_histories(
         >>> list(lives.summary["species"])
         ['hare']
     """
-    from abm.exact import ExactRun  # only now, so that a name can be looked up without Numba
-    from abm.histories import DEFAULT_LIMIT
+    from abm.histories import DEFAULT_LIMIT  # only now, so that a name is looked up without Numba
+    from abm.living import start_individuals
 
     opened = open_model(model, scenario=scenario, values=values)
     ecosystem = configure(opened, engine="exact", **options)
     _check_options(age_step, max_records)
     _, recorded_seed = recorded_replication(model) or (1, None)
-    run = ExactRun(
+    run = start_individuals(
         ecosystem,
         seed=choose_seed(recorded_seed if seed is None else seed),
         record=_chosen(ecosystem, of),
@@ -115,7 +115,7 @@ def _chosen(model: Ecosystem, of: str | Iterable[str] | None) -> list[str]:
     return [name for name in model.stocks if name in stocks]
 
 
-def _follow(run: "ExactRun", progress: bool) -> "Trends":
+def _follow(run: "Individuals", progress: bool) -> "Trends":
     from abm.life_tables.trends import Trends
 
     trends, times, start = Trends(run), run.model.report_times(), run.time
@@ -129,7 +129,7 @@ def _follow(run: "ExactRun", progress: bool) -> "Trends":
     return trends
 
 
-def _tabulate(run: "ExactRun", trends: "Trends", age_step: float | None) -> LifeHistories:
+def _tabulate(run: "Individuals", trends: "Trends", age_step: float | None) -> LifeHistories:
     from abm.life_tables.species import SpeciesLives
     from abm.life_tables.stays import stays
 
@@ -159,7 +159,7 @@ def _stacked(table: str, species: Sequence["SpeciesLives"]) -> pd.DataFrame:
 
 
 def _notes(
-    run: "ExactRun", species: Sequence["SpeciesLives"], histories: pd.DataFrame
+    run: "Individuals", species: Sequence["SpeciesLives"], histories: pd.DataFrame
 ) -> Iterator[str]:
     if run.failure:
         yield f"The run stopped early, and the tables end there. {run.failure.message}"

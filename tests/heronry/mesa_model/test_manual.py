@@ -14,6 +14,8 @@ def test_the_examples_run_and_do_what_the_manual_says():
     assert min(names["lost"][["starved", "caught by the ranger"]]) > 0
     deaths = names["pond"].ledger.query("stock == 'trout.mature' and change < 0")["change"]
     assert len(names["obituaries"]) == -deaths.sum() > 0
+    hunted = names["plain"].ledger.query("cause == 'moved from Python'")["change"]
+    assert hunted.max() == -hunted.min() > 0
     assert set(names["marsh"].grid.all_cells.agents) == set(names["marsh"].animals("heron"))
     assert names["watched"].datacollector.model_vars["year"] == [0, 0.1, 0.2, 0.3, 0.4, 0.5]
     assert names["stocked"].ledger.set_index("cause")["change"]["stocked"] == 60
