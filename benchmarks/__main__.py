@@ -53,11 +53,15 @@ def _app() -> Iterator[Row]:
     if not find_spec("playwright"):
         yield "the app", None, "skipped: it needs Playwright and Chromium"
         return
-    from benchmarks.app_speed import find_chromium, measure
+    from benchmarks.app_speed import find_chromium, measure, measure_grid
 
     if not find_chromium():
         yield "the app", None, "skipped: it needs Chromium"
         return
+    grid = measure_grid()
+    frames, memory = grid["frames_per_second"], grid["server_mb"]
+    yield "a 100 × 100 grid in the app (at least 5)", frames >= 5, f"{frames:.1f} frames a second"
+    yield "its server's memory (under 1 GB)", memory < 1000, f"{memory:.0f} MB"
     app = measure()
     frames = app["frames_per_second"]
     yield "the pond in the app (at least 5)", frames >= 5, f"{frames:.1f} frames a second"

@@ -9,14 +9,28 @@ import signal
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 from playwright.sync_api import Browser, BrowserContext, Page, Route, sync_playwright
 
 RESETS = 50
+GRID = """
+format = 1
+title = "Predators and prey on a 100 × 100 grid"
+run = { until = 20, every = 0.1 }
+parameters = { K = 100, attack = 0.02 }
+species = { prey = 50, predator = 25 }
+birth = [{ parent = "prey", rate = 1 }]
+death = [{ of = "prey", rate = "prey / K" }, { of = "predator", rate = 1 }]
+predation = [{ predator = "predator", prey = "prey", rate = "attack", efficiency = 1 }]
+dispersal = [{ of = "prey", rate = 1 }, { of = "predator", rate = 1 }]
+landscape = { grid = [100, 100], wrap = true }
+"""
 
 _CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
 _NO_BACKGROUND_TRAFFIC = (
@@ -116,13 +130,24 @@ def measure() -> dict[str, float]:
     strays: list[str] = []
     with served() as server, chromium() as browser:
         page = open_tab(offline_window(browser, server, strays), server)
-        figures = _frames(page) | _clicks(page) | _memory(page, server)
+        figures = _frames(page, 50) | _clicks(page) | _memory(page, server)
     return figures | {"requests_to_other_hosts": len(strays)}
 
 
-def _frames(page: Page) -> dict[str, float]:
+def measure_grid() -> dict[str, float]:
+    """Play 750,000 animals on 10,000 patches from start to end, with one patch's path shown."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "grid.toml")
+        path.write_text(GRID, encoding="utf-8")
+        with served(str(path)) as server, chromium() as browser:
+            page = open_tab(offline_window(browser, server, []), server)
+            page.locator("[data-map]").click()
+            return _frames(page, 20) | {"server_mb": _resident_megabytes(server.process.pid)}
+
+
+def _frames(page: Page, until: float) -> dict[str, float]:
     _press(page, "Play")
-    times = page.evaluate(_WATCH_FRAMES, 50)
+    times = page.evaluate(_WATCH_FRAMES, until)
     slowest_ten = max(later - earlier for earlier, later in zip(times, times[10:], strict=False))
     return {
         "frames_per_second": 1000 * (len(times) - 1) / (times[-1] - times[0]),

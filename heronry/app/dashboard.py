@@ -13,12 +13,14 @@ from calibration.engines import engine_of
 from ecosystem.errors import HeronryError, InputError, suggest
 from ecosystem.loading import catalogue
 from ecosystem.model import Ecosystem
+from ecosystem.positions import Source
 from ecosystem.published import published_figures
 from heronry.app import downloads
 from heronry.app.futures import Futures
 from heronry.app.inspector import Inspection
 from heronry.app.interventions import Intervention
 from heronry.app.live_run import LiveRun
+from heronry.app.map_frame import frame_of
 from heronry.shared.load import open_text
 from heronry.shared.wording import number, shortened
 
@@ -71,6 +73,7 @@ class View:
     across: str
     up: str
     deaths_of: str
+    map_of: str
     every_stage: bool = False
 
     @classmethod
@@ -88,7 +91,9 @@ class View:
         if len(columns) < 2:  # a species alone is plotted against its own younger stage
             columns = [each for each in live.model.columns if each not in sexes]
         owners = [stock.species for stock in structure.stocks.values()] or [""]
-        return cls(bool(log), columns[-2:][0], columns[-1], owners[0])
+        mapped = live.patch_paths.columns if live.patch_paths else []
+        mapped = [*(each for each in columns if each in mapped), *mapped, ""]
+        return cls(bool(log), columns[-2:][0], columns[-1], owners[0], mapped[0])
 
 
 class Dashboard:
@@ -97,6 +102,7 @@ class Dashboard:
     Attributes:
         sources: The models on offer: the catalogue, and the file that the app was started with.
         policies: Those that are switched on.
+        patch: On a landscape, the one that is shown and acted on, if one has been chosen.
         message: Why the last command was refused, if it was.
         download: A file that has been asked for and not yet sent.
     """
@@ -106,6 +112,7 @@ class Dashboard:
     view: View
     playing: bool
     policies: list[str]
+    patch: int | None
     inspection: Inspection | None
     _goal: int  # the row that the present frame or step is making for
 
@@ -238,20 +245,42 @@ class Dashboard:
     def release(self, stock: str, text: str) -> None:
         """Add some animals."""
         count = _typed_count(text)
-        self.live.intervene(Intervention("release", f"released {count:,} {stock}", stock, count))
+        self._act_here(Intervention("release", f"released {count:,} {stock}", stock, count))
 
     @_command
     def remove(self, stock: str, text: str) -> None:
         """Take away a number of animals, or a share such as "50%"."""
         if not text.strip().endswith("%"):
             count = _typed_count(text)
-            self.live.intervene(Intervention("harvest", f"removed {count:,} {stock}", stock, count))
+            self._act_here(Intervention("harvest", f"removed {count:,} {stock}", stock, count))
             return
         percent = _typed_number("share", text.strip().removesuffix("%"))
         if not 0 < percent <= 100:
             raise InputError(f"a share is over 0% and at most 100%, not {percent:g}%.")
         label = f"removed {number(percent)}% of {stock}"
-        self.live.intervene(Intervention("harvest", label, stock, share=percent / 100))
+        self._act_here(Intervention("harvest", label, stock, share=percent / 100))
+
+    @_command
+    def set_value_here(self, name: str, text: str) -> None:
+        """Change a parameter in the chosen patch alone, until the next reset."""
+        value = _typed_number(name, text)
+        if self.patch is None:
+            raise InputError("choose a patch first.")
+        self._act_here(Intervention("trigger", f"set {name} to {value:g}", values={name: value}))
+
+    @_command
+    def choose_patch(self, name: str) -> None:
+        """Show one patch and act on it alone. No name means all of them."""
+        model = self.live.model
+        if name and model.landscape:
+            self.patch = model.landscape.patches.find(name, Source(model.name).at())
+        else:
+            self.patch = None
+
+    @_command
+    def choose_patch_at(self, across: float, down: float) -> None:
+        """Choose the patch at some shares of the map's width and height; or none, in a gap."""
+        self.patch = frame_of(self.live.model).patch_at(*np.clip([across, down], 0, 1))
 
     @_command
     def switch_policy(self, name: str, on: bool) -> None:
@@ -274,7 +303,7 @@ class Dashboard:
     @_command
     def inspect_oldest(self, stock: str) -> None:
         """Follow the oldest animal of a stock."""
-        self.inspection = Inspection.of_oldest(self.live, stock)
+        self.inspection = Inspection.of_oldest(self.live, stock, self.patch)
 
     @_command
     def show(self, changes: Mapping[str, Any]) -> None:
@@ -305,7 +334,15 @@ class Dashboard:
 
     def _open(self, setup: Setup) -> None:
         self._start(setup)
-        self.view = View.of(self.live)
+        self.view, self.patch = View.of(self.live), None
+
+    def _act_here(self, intervention: Intervention) -> None:
+        """On a landscape, in the chosen patch, or else in each."""
+        if self.live.model.landscape:
+            patch = None if self.patch is None else self.live.model.patches[self.patch]
+            label = f"{intervention.label} in {patch or 'every patch'}"
+            intervention = replace(intervention, label=label, patch=patch)
+        self.live.intervene(intervention)
 
     def _start(self, setup: Setup) -> None:
         live = LiveRun(setup.configured(), seed=setup.seed, individuals=setup.individuals)

@@ -51,14 +51,21 @@ def figure_file(live: LiveRun, points: pd.DataFrame, *, log: bool) -> Download:
 
 def scenario_file(live: LiveRun) -> Download:
     """A model file with the user's values and interventions written in."""
-    header = f"# Saved from heronry app. To repeat the run:\n#     {repeat_command(live)}\n\n"
+    header = f"# Saved from heronry app. To {purpose(live)}:\n#     {repeat_command(live)}\n\n"
     model = live.steered.with_settings(engine="exact") if live.counted else live.steered
     text = header + tomlkit.dumps(model.document())
     return Download(f"{_stem(live)}.toml", text.encode())
 
 
+def purpose(live: LiveRun) -> str:
+    """What that file is good for. A landscape's actions draw other random numbers in a file."""
+    if live.model.landscape and live.counted and live.interventions:
+        return "repeat your actions, with other luck"
+    return "repeat the run"
+
+
 def repeat_command(live: LiveRun) -> str:
-    """The command that gives the same counts from the scenario file."""
+    """The command that runs the scenario file."""
     seed = f" --seed {live.seed}" if live.counted or is_random(live.steered) else ""
     return f"heronry run {_stem(live)}.toml{seed}"
 

@@ -15,6 +15,7 @@ from ecosystem.run import Array
 from heronry.app.live_run import LiveRun
 
 FUTURES = 200
+MOST_PATCHES = 1000
 
 _MOST_TIMES = 120
 
@@ -105,6 +106,11 @@ def why_no_futures(live: LiveRun) -> str:
     """The reason that a run has no futures to show, or nothing if it has some."""
     if live.finished:
         return "this run is over, so it has no futures. Reset it, or give it a later end."
+    if live.model.landscape and len(live.model.patches) > MOST_PATCHES:
+        return (
+            f"futures of over {MOST_PATCHES:,} patches would take too long to watch. Download the "
+            "scenario file, and give heronry run some --replicates."
+        )
     if live.mesa:
         return ""
     if live.model.structure.species or live.model.has_random_environment:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.census import Sighting
-from abm.exact import ExactRun
+from abm.living import Individuals, places_of, read, world_of
 from ecosystem.errors import InputError
-from ecosystem.kernels.evaluate import Records
 from heronry.app.live_run import LiveRun
 
 
@@ -27,36 +26,31 @@ class Inspection:
         return cls(identity, seen)
 
     @classmethod
-    def of_oldest(cls, live: LiveRun, stock: str) -> "Inspection":
-        """Start to follow the oldest animal of a stock."""
-        animals = animals_in(_animals(live), stock)
-        if not len(animals):
-            raise InputError(f"there is no {stock} alive.")
-        return cls.of(live, int(animals["id"][animals["born"].argmin()]))
+    def of_oldest(cls, live: LiveRun, stock: str, patch: int | None = None) -> "Inspection":
+        """Start to follow the oldest animal of a stock, in one patch or in any."""
+        run, members = _animals(live), live.model.network.members[stock]
+        ids, born = (read(run, field, members, patch) for field in ("id", "born"))
+        if not len(ids):
+            where = "" if patch is None else f" in {live.model.patches[patch]}"
+            raise InputError(f"there is no {stock} alive{where}.")
+        return cls.of(live, int(ids[born.argmin()]))
 
-    def look_again(self, run: ExactRun) -> None:
+    def look_again(self, run: Individuals) -> None:
         """Bring it up to date, unless it has died."""
-        seen = find(run, self.identity) if self.alive else None
+        seen = find(run, self.identity, self.seen.patch) if self.alive else None
         self.seen, self.alive = seen or self.seen, seen is not None
 
 
-def animals_in(run: ExactRun, stock: str) -> Records:
-    """The kernel's records of one stock's animals."""
-    parts = [run.residents(index)[0] for index in run.model.network.members[stock]]
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def find(run: ExactRun, identity: int) -> Sighting | None:
-    """An animal, if it is alive."""
-    for compartment in range(len(run.model.network.compartments)):
-        animals, details = run.residents(compartment)
-        for index in np.flatnonzero(animals["id"] == identity):
-            traits = details["traits"][index] if len(details) else np.zeros(0)
-            return Sighting.of(animals[index], traits, compartment, run.time)
+def find(run: Individuals, identity: int, likely_patch: int = 0) -> Sighting | None:
+    """An animal, if it is alive. To look in every patch is slow, so one is tried first."""
+    for patch in (likely_patch, None) if run.model.landscape else (None,):
+        places = places_of(run, patch=patch)
+        for row in np.flatnonzero(world_of(run).animals["id"][places.slots] == identity).tolist():
+            return Sighting.at(run, places.address(row))
     return None
 
 
-def _animals(live: LiveRun) -> ExactRun:
+def _animals(live: LiveRun) -> Individuals:
     if not live.animals:
         raise InputError("only the equations are running, and they have no individuals.")
     return live.animals

@@ -8,13 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.exact import ExactRun
+from abm.living import Individuals
 from abm.mesa_model import EcosystemModel
 from calibration.engines import class_of, engine_of
 from ecosystem.errors import InputError, RunError
+from ecosystem.landscapes.run import LandscapeRun
 from ecosystem.model import Ecosystem
 from ecosystem.run import Array, Run
 from heronry.app.interventions import Intervention, with_interventions
+from heronry.app.patch_paths import PatchPaths
 from heronry.shared.settings import configure
 
 MOST_ROWS = 4000
@@ -38,6 +40,8 @@ class LiveRun:
         mesa: The Mesa model, while it can run.
         counted: The individuals' rows so far; none if this run has only equations.
         solved: The equations' rows, to the end unless they failed.
+        patch_paths: On a landscape, each patch's counts so far, on the side that `present` is.
+        solved_by_patch: The equations' counts in each patch, unless they would be too many.
         notices: Why a side has stopped, by the side's name.
     """
 
@@ -51,11 +55,14 @@ class LiveRun:
         self.mesa: EcosystemModel | None = None
         self.counted: list[Array] = []
         self._fired: deque[tuple[float, Array]] = deque()
+        self._follower: Run | None = None  # the equations at the present, once they are wanted
+        self.patch_paths = PatchPaths(self.model, len(self.times)) if model.landscape else None
         self._solve(self.model)
         # Pools under random weather have futures too, and those branch from a Mesa model.
         weather_only = model.has_random_environment and not model.structure.species
         if individuals or (weather_only and engine_of(self.model) == "ode"):
             self._start_individuals()
+        self._note_patches()
         self._note_rates()
 
     @property
@@ -69,7 +76,7 @@ class LiveRun:
         return self.row + 1 >= len(self.times if self.mesa else self.solved)
 
     @property
-    def animals(self) -> ExactRun | None:
+    def animals(self) -> Individuals | None:
         """The run that holds the living animals, if there are any to look at."""
         return self.mesa.exact_run if self.mesa and self.counted else None
 
@@ -78,6 +85,7 @@ class LiveRun:
         """The individuals as they are now, or else the equations."""
         if animals := self.animals:
             return animals
+        self._follower = self._follower or class_of(self.steered)(self.steered, seed=self.seed)
         self._follower.advance([max(self._moment, self._follower.time)])
         return self._follower
 
@@ -117,6 +125,8 @@ class LiveRun:
             else:
                 if self.counted and timed.time == self.now:
                     self.counted[-1:] = self._present_row(self.mesa)
+        if timed.time == self.now:
+            self._note_patches()
 
     def recent_rates(self) -> dict[str, float]:
         """How often each flow has lately happened, per unit of time."""
@@ -149,7 +159,9 @@ class LiveRun:
         return float(f"{moment + max(1e-9 * self._interval, 1e-13 * abs(moment)):.15g}")
 
     def _check(self, intervention: Intervention) -> None:
-        if intervention.values:
+        if intervention.values and self.model.landscape:
+            self.model.with_values(intervention.named_values)
+        elif intervention.values:
             constants = self.present.constants
             present = {name: constants[name] for name in self.model.parameters}
             self.model.with_values(present | dict(intervention.values))
@@ -157,22 +169,27 @@ class LiveRun:
             limit = self.model.settings.max_population or animals.default_limit
             stocks = self.model.structure.stocks
             alive = sum(n for name, n in animals.counts().items() if not stocks[name].continuous)
-            if alive + (intervention.number or 0) > limit:
+            is_everywhere = self.model.landscape and intervention.patch is None
+            patches = len(self.model.patches) if is_everywhere else 1
+            if alive + patches * (intervention.number or 0) > limit:
                 raise InputError(f"that would pass the limit of {limit:,.0f} individuals.")
 
     def _solve(self, steered: Ecosystem) -> None:
         """Solve from the start and in one go, so that the rows are those of `heronry run`."""
-        start_run = class_of(steered)
         heartbeat = _stop_after(SECONDS_FOR_EQUATIONS, self.model.until)
+        run = class_of(steered)(steered, seed=self.seed)
+        if isinstance(run, LandscapeRun) and self.patch_paths:
+            run.reports_patches = self.patch_paths.stride == 1
         try:
-            solution = start_run(steered, seed=self.seed).advance(self.times, heartbeat=heartbeat)
+            solution = run.advance(self.times, heartbeat=heartbeat)
         except _OutOfTimeError:
             raise InputError(
                 f"the equations take over {SECONDS_FOR_EQUATIONS:g} seconds to solve, which is "
                 "too slow to watch. Try an earlier end, or heronry run."
             ) from None
         self.steered, self.solved = steered, solution.values
-        self._follower = start_run(steered, seed=self.seed)
+        self.solved_by_patch = solution.patches.values if solution.patches else None
+        self._follower = None
         self.notices.pop("equations", None)
         if solution.failure:
             self.notices["equations"] = (
@@ -199,6 +216,7 @@ class LiveRun:
             if self.counted:
                 self.counted += self._present_row(self.mesa)
         self.row += 1
+        self._note_patches()
 
     @staticmethod
     def _present_row(mesa: EcosystemModel) -> list[Array]:
@@ -211,6 +229,11 @@ class LiveRun:
         )
         self._fired.clear()
         self._note_rates()
+
+    def _note_patches(self) -> None:
+        """Once the individuals have stopped, their paths stay as they were."""
+        if self.patch_paths and (self.animals or not self.counted):
+            self.patch_paths.keep(self.row, self.present)
 
     def _note_rates(self) -> None:
         run = self.present

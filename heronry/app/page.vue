@@ -43,8 +43,11 @@
         </label>
       </section>
 
-      <section v-if="controls.stocks.length || controls.policies.length || controls.history.length">
-        <h2>Act now</h2>
+      <section v-if="controls.stocks.length || controls.policies.length || controls.history.length || controls.landscape">
+        <h2>Act now <button v-if="controls.landscape && controls.landscape.patch" class="quiet" @click="send('choose_patch', '')">Every patch</button></h2>
+        <label v-if="controls.landscape" class="choice">Patch
+          <input aria-label="Patch" placeholder="every patch" :value="controls.landscape.patch" @change="send('choose_patch', $event.target.value.trim())">
+        </label>
         <fieldset :disabled="controls.finished">
           <div v-if="controls.stocks.length" class="act">
             <select aria-label="Animals to release or remove" ref="stock">
@@ -53,6 +56,14 @@
             <input aria-label="How many" title="A number of animals; to remove a share, write 50%" v-model="amount">
             <button @click="send('release', $refs.stock.value, amount)">Release</button>
             <button @click="send('remove', $refs.stock.value, amount)">Remove</button>
+          </div>
+          <div v-if="controls.landscape && controls.landscape.parameters.length" class="act here">
+            <select aria-label="Parameter of this patch" v-model="parameter">
+              <option value="" hidden>A parameter here…</option>
+              <option v-for="each in controls.landscape.parameters" :key="each.name" :value="each.name">{{ each.name }} = {{ each.value }}</option>
+            </select>
+            <input aria-label="Its new value" placeholder="new value" v-model="newValue">
+            <button :disabled="!controls.landscape.parameters.some((each) => each.name === parameter)" @click="send('set_value_here', parameter, newValue)">Set in this patch</button>
           </div>
           <label v-for="policy in controls.policies" :key="policy.name" class="tick">
             <input type="checkbox" role="switch" :checked="policy.on" @change="send('switch_policy', policy.name, $event.target.checked)">
@@ -91,15 +102,20 @@
           <button @click="send('prepare', 'figure')">Figure</button>
           <button @click="send('prepare', 'scenario')">Scenario file</button>
         </div>
-        <p class="hint">The scenario file repeats this run: <code>{{ controls.command }}</code></p>
+        <p class="hint">With the scenario file, to {{ controls.purpose }}: <code>{{ controls.command }}</code></p>
       </section>
     </aside>
 
-    <main>
+    <main :class="{ 'with-map': controls.landscape }">
       <div class="notices" role="status"><p v-for="notice in controls.notices" class="notice">{{ notice }}</p></div>
 
       <section class="habitat">
-        <h2>{{ controls.stocks.length ? "Who is alive" : "What each pool holds" }}</h2>
+        <h2 v-if="controls.landscape">Map
+          <select aria-label="Stock on the map" :value="controls.view.map_of" @change="send('show', { map_of: $event.target.value })">
+            <option v-for="name in controls.landscape.columns" :key="name" :value="name">{{ name }}</option>
+          </select>
+        </h2>
+        <h2 v-else>{{ controls.stocks.length ? "Who is alive" : "What each pool holds" }}</h2>
         <div ref="habitat" class="panel"></div>
         <div class="inspector" v-show="controls.has_animals">
           <select aria-label="Inspect the oldest" @change="send('inspect_oldest', $event.target.value); $event.target.value = ''">
@@ -165,7 +181,7 @@
 // frame does not make Vue redraw the controls under the user's hand.
 module.exports = {
   data() {
-    return { amount: "10" };
+    return { amount: "10", parameter: "", newValue: "" };
   },
   mounted() {
     this.drawn = {};
@@ -199,12 +215,21 @@ module.exports = {
       for (const [name, markup] of Object.entries(this.frame.panels)) {
         if (this.drawn[name] !== markup) this.$refs[name].innerHTML = this.drawn[name] = markup;
       }
+      this.$refs.habitat.querySelectorAll("[data-pixels]").forEach(this.paint);
       clearTimeout(this.timer);
       if (this.frame.moving || this.frame.working) {
         const period = this.frame.moving ? 80 : 300;
         const wait = this.lastTick + period - performance.now();
         this.timer = setTimeout(() => requestAnimationFrame(this.askForFrame), wait);
       }
+    },
+    // An image would load after the page is painted, and so the map would flicker.
+    paint(canvas) {
+      const text = atob(canvas.dataset.pixels);
+      const image = new ImageData(canvas.width, canvas.height);
+      for (let index = 0; index < text.length; index++) image.data[index] = text.charCodeAt(index);
+      canvas.getContext("2d").putImageData(image, 0, 0);
+      delete canvas.dataset.pixels;
     },
     askForFrame() {
       if (this.frame.ticks < this.ticksSent) return;
@@ -216,6 +241,10 @@ module.exports = {
     pick(event) {
       const animal = event.target.closest("[data-animal]");
       if (animal) this.send("inspect", animal.dataset.animal);
+      const map = event.target.closest("[data-map]");
+      if (!map) return;
+      const box = map.getBoundingClientRect();
+      this.send("choose_patch_at", (event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height);
     },
     noteTyping(event) {
       this.typingIn = event.type === "input" && event.target.type === "text" ? event.target : null;

@@ -3,7 +3,7 @@
 from typing import Any
 
 from heronry.app.dashboard import Dashboard
-from heronry.app.views import charts, details, food_web, habitat
+from heronry.app.views import charts, details, food_web, habitat, live_map
 from heronry.app.views.controls import controls
 
 __all__ = ["controls", "panels"]
@@ -15,7 +15,9 @@ def panels(board: Dashboard) -> dict[str, Any]:
         board.inspection.look_again(board.live.animals)
     return {
         "clock": details.clock(board.live),
-        "habitat": habitat.habitat(board.live, board.inspection),
+        "habitat": live_map.live_map(board)
+        if board.live.model.landscape
+        else habitat.habitat(board.live, board.inspection),
         "inspector": details.inspector(board.live, board.inspection),
         "web": food_web.food_web(board.live),
         "charts": charts.populations(board),

@@ -32,7 +32,7 @@ def populations(board: Dashboard) -> str:
         omitted=len(columns) - len(charts),
         time=time,
         time_unit=live.model.spec.time_unit,
-        marks=_marks(live, time),
+        marks=time_marks(live, time),
         has_individuals=bool(live.counted),
         reliabilities=set(board.points["reliable"][board.points["stock"].isin(columns)]),
         outlook=board.futures and board.futures.outlook,
@@ -112,7 +112,7 @@ def _unit(live: LiveRun, index: int) -> tuple[str, bool]:
     return structure.stocks[structure.names.stocks_in(name)[0]].unit or "animals", True
 
 
-def _marks(live: LiveRun, time: Axis) -> list[dict[str, Any]]:
+def time_marks(live: LiveRun, time: Axis) -> list[dict[str, Any]]:
     """A line for each intervention. Those too close to be numbered apart share one label."""
     marks: list[dict[str, Any]] = []
     labelled: dict[str, Any] = {}

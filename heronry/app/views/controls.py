@@ -3,12 +3,15 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ecosystem.expressions import Name
+from ecosystem.landscapes.run import LandscapeRun, has_own_value
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Stock
 from ecosystem.schema import SEXES
 from heronry.app.dashboard import SPEEDS, Dashboard, can_change_in_a_run
-from heronry.app.downloads import repeat_command
+from heronry.app.downloads import purpose, repeat_command
 from heronry.app.futures import FUTURES, why_no_futures
 from heronry.shared.figures.style import MUTED, stock_colours
 
@@ -56,6 +59,7 @@ def controls(board: Dashboard) -> dict[str, Any]:
         "history": [
             f"{spec.time_unit} {each.time:.6g}: {each.label}" for each in live.interventions
         ],
+        "landscape": _landscape(board) if live.model.landscape else None,
         "groups": _groups(board),
         "has_changes": bool(setup.values),
         "futures": {
@@ -63,6 +67,7 @@ def controls(board: Dashboard) -> dict[str, Any]:
             "possible": not why_no_futures(live),
             "shown": board.futures is not None,
         },
+        "purpose": purpose(live),
         "command": repeat_command(live),
     }
 
@@ -94,6 +99,25 @@ def parameter_groups(model: Ecosystem) -> dict[str, list[str]]:
     return groups
 
 
+def _landscape(board: Dashboard) -> dict[str, Any]:
+    """What can be mapped, the chosen patch, and the parameters that can be changed in it."""
+    live, patch, values = board.live, board.patch, {}
+    assert live.patch_paths
+    if patch is not None:
+        run = live.present
+        assert isinstance(run, LandscapeRun)
+        values = run.constants | {name: each[patch] for name, each in run.patch_constants().items()}
+    return {
+        "columns": live.patch_paths.columns,
+        "patch": "" if patch is None else live.model.patches[patch],
+        "parameters": [
+            {"name": name, "value": _text(values[name])}
+            for name in live.model.parameters
+            if name in values and can_change_in_a_run(live.model, name)
+        ],
+    }
+
+
 def _groups(board: Dashboard) -> list[dict[str, Any]]:
     model, colours = board.setup.configured(), stock_colours(board.live.model)
     groups = []
@@ -105,11 +129,14 @@ def _groups(board: Dashboard) -> list[dict[str, Any]]:
 
 def _field(board: Dashboard, model: Ecosystem, name: str) -> dict[str, Any]:
     """A parameter or a start. `model` has the values that the next reset will use."""
-    held, chosen = board.held_by_policies(), model.start.number(Name(name))
+    held, chosen = board.held_by_policies(), _file_value(model, name)
     table = model.spec.parameters.get(name)
-    is_changed = chosen != board.live.model.start.number(Name(name))
+    is_changed = chosen != _file_value(board.live.model, name)
     waits = is_changed and not can_change_in_a_run(model, name)
     note = "Takes effect at the next reset." if waits else ""
+    own = has_own_value(model, name) if model.landscape else np.zeros(1, bool)
+    if own.any():
+        note = f"{own.sum():,} of {len(own):,} patches have their own, which stays. {note}".strip()
     field = {
         "name": name,
         "label": name if table else f"{name} at the start",
@@ -117,7 +144,7 @@ def _field(board: Dashboard, model: Ecosystem, name: str) -> dict[str, Any]:
         "unit": table.unit if table else _stock(model, name).unit,
         "description": table.description if table else "",
         "changed": name in board.setup.values,
-        "held": name in held,
+        "held": name in held or bool(own.all()),
         "note": "Set by a policy." if name in held else note,
         "slider": None,
     }
@@ -126,6 +153,14 @@ def _field(board: Dashboard, model: Ecosystem, name: str) -> dict[str, Any]:
         step = 10.0 ** math.floor(math.log10(min(high - low, 1e300)) - 2)
         field["slider"] = {"low": _text(low), "high": _text(high), "step": _text(step)}
     return field
+
+
+def _file_value(model: Ecosystem, name: str) -> float:
+    """On a landscape, that of the patches with none of their own; their mean, if they differ."""
+    if not model.landscape:
+        return model.start.number(Name(name))
+    values, is_usual = model.by_patch.each(Name(name)), ~has_own_value(model, name)
+    return float(values[is_usual].mean() if is_usual.any() else model.by_patch.mean(values))
 
 
 def _sexes(model: Ecosystem, stock: str) -> list[str]:

@@ -22,7 +22,12 @@ def clock(live: LiveRun) -> str:
 def inspector(live: LiveRun, inspection: Inspection | None) -> str:
     """The life so far of the animal that is being followed."""
     if not (inspection and live.animals):
-        return render("inspector", animal=None, has_individuals=bool(live.animals))
+        return render(
+            "inspector",
+            animal=None,
+            has_individuals=bool(live.animals),
+            is_map=bool(live.model.landscape),
+        )
     model, seen = live.model, inspection.seen
     compartment = model.network.compartments[seen.compartment]
     traits = model.structure.species[compartment.stock.species].traits
@@ -30,10 +35,12 @@ def inspector(live: LiveRun, inspection: Inspection | None) -> str:
         "inspector",
         animal=inspection,
         compartment=compartment,
+        patch=model.patches[seen.patch] if model.landscape else None,
         colour=stock_colours(model)[compartment.stock.name],
         unit=model.spec.time_unit,
         has_parent=seen.parent != NO_PARENT,
-        parent_is_alive=seen.parent != NO_PARENT and find(live.animals, seen.parent) is not None,
+        parent_is_alive=seen.parent != NO_PARENT
+        and find(live.animals, seen.parent, seen.patch) is not None,
         traits=[(trait.name, value) for trait, value in zip(traits, seen.traits, strict=False)],
     )
 
@@ -53,7 +60,9 @@ def causes_of_death(live: LiveRun, species: str) -> dict[str, dict[str, float]]:
         for stock in (stocks_in(old) if old != new else ())
     }
     for entry in live.present.ledger():
-        has_moved = entry.kind == "maturation" or (entry.event, entry.stock) in moves
+        has_moved = (
+            entry.kind in ("maturation", "emigration") or (entry.event, entry.stock) in moves
+        )
         if entry.stock in losses and entry.change < 0 and not has_moved:
             is_unnamed = entry.cause in ("harvest", "flow")
             losses[entry.stock][entry.event if is_unnamed else entry.cause] -= entry.change

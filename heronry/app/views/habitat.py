@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.living import read
 from ecosystem.parts import Stock
 from ecosystem.run import Array
-from heronry.app.inspector import Inspection, animals_in
+from heronry.app.inspector import Inspection
 from heronry.app.live_run import LiveRun
 from heronry.app.views.rendering import render
 from heronry.app.views.shapes import shapes
@@ -73,7 +74,7 @@ def _room(stock: Stock, usual: dict[str, float]) -> int:
 def _herd(live: LiveRun, stock: Stock, amount: float, each: int) -> dict[str, Any]:
     size = math.ceil(amount / each) if amount >= 0.5 else 0
     if live.animals:
-        ids = sample(animals_in(live.animals, stock.name)["id"], size)
+        ids = sample(read(live.animals, "id", live.model.network.members[stock.name]), size)
     else:
         ids = np.arange(size) + _SYMBOLS * live.model.stocks.index(stock.name)
     stages = live.model.structure.species[stock.species].stocks

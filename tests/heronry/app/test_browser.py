@@ -132,6 +132,22 @@ def test_a_value_outlives_two_resets_and_a_bad_one_gets_a_message(page):
     assert b"value = 250.0" in download(page, "Scenario file")
 
 
+def test_a_patch_is_clicked_on_the_map_and_emptied(page):
+    control(page, "Model").select_option("predator-prey-grid")
+    side = page.locator("[data-map]").bounding_box()["width"] / 16
+    page.locator("[data-map]").click(position={"x": 2.5 * side, "y": 0.5 * side})
+    expect(control(page, "Patch")).to_have_value("x2y15")
+    control(page, "How many").fill("100%")
+    press(page, "Remove")
+    expect(page.locator('[data-here="prey"]')).to_have_text("0")
+    assert count(page, "prey") == 255 * 20
+    control(page, "Stock on the map").select_option("prey")
+    expect(page.locator(".patch-details")).to_contain_text("255 of 256 patches hold prey")
+    read = "canvas => [...canvas.getContext('2d').getImageData(1, 0, 3, 1).data]"
+    pixels = page.locator("[data-map] canvas").evaluate(read)
+    assert pixels[:4] == pixels[8:] != pixels[4:8]
+
+
 def test_two_tabs_do_not_share_a_run(page, window, server):
     other = open_tab(window, server)
     control(other, "Model").select_option("lotka-volterra")
