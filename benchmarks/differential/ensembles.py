@@ -52,7 +52,9 @@ def compare(
         on_leap: Whether the first side is `leap`.
     """
     model, at = reference.model, reference.reported(every)
-    is_pool = [name in model.pools for _ in model.times(every) for name in model.stocks]
+    is_pool = [
+        model.parts(name)[0] in model.pools for _ in model.times(every) for name in model.stocks
+    ]
     is_pool += [False] * len(OUTCOMES)
     floor = reference.size[at] * np.where(is_pool, _POOL_ERROR, 1e-9)
     floor[-3:-1] += bool(model.rules) / scale  # the animal that sets off a rule may count or not

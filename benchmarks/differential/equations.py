@@ -49,7 +49,7 @@ def solve(
     draws: Sequence[Draw],
     *,
     accuracy: float = 1e-9,
-    nudge: tuple[int, float] = (0, 1),
+    nudge: tuple[list[int], float] = ([], 1),
 ) -> Solution:
     """Solve a model's equations.
 
@@ -57,7 +57,7 @@ def solve(
         model: The model.
         draws: The weather and the shocks of the run.
         accuracy: The solver's relative tolerance. Ramps are 100 times as wide.
-        nudge: The index of a flow, and what its rate is multiplied by.
+        nudge: The places of some flows, and what their rates are multiplied by.
     """
     solver = _Solver(model, accuracy, nudge)
     state, reports = solver.state, {}
@@ -86,7 +86,7 @@ def solve(
 
 
 class _Solver:
-    def __init__(self, model: Model, accuracy: float, nudge: tuple[int, float]) -> None:
+    def __init__(self, model: Model, accuracy: float, nudge: tuple[list[int], float]) -> None:
         self.model, self.accuracy, self.names = model, accuracy, list(model.starts)
         self.state = _Smooth(model, model.starts.items())
         self.state.ramp = 100 * accuracy

@@ -37,6 +37,7 @@ class Order(IntEnum):
     RELEASE = auto()
     TRIGGER = auto()
     CATASTROPHE = auto()
+    MOVE = auto()
     CEILING = auto()
 
 
@@ -54,13 +55,22 @@ class State(dict[str, Any]):
     time: Any
     stretch: float
     rng: Generator
+    outside: Callable[[str], Any] | None = None
 
     def __init__(self, model: "Model", amounts: Iterable[tuple[str, Any]]) -> None:
         super().__init__(amounts)
         self.model = model
 
     def __missing__(self, name: str) -> Any:
+        if self.outside and name not in self.model.sums:
+            return self.outside(name)
         return self.total(self.model.sums[name])
+
+    def part(self, model: "Model", outside: Callable[[str], Any]) -> "State":
+        """A state of the same kind for one patch, which asks `outside` for what it has not set."""
+        part = type(self).__new__(type(self))
+        part.__dict__.update(self.__dict__, model=model, outside=outside)
+        return part
 
     def total(self, names: Iterable[str]) -> Any:
         """The sum of some amounts."""
@@ -126,6 +136,24 @@ Formula = Callable[[State], Any]
 Effect = Callable[[State], None]
 # For some number of runs: effects, each with a row of times for each run.
 Schedule = Callable[[Generator, int], list[tuple[Any, Effect]]]
+
+
+@dataclass(frozen=True)
+class Shock:
+    """The schedule of a pulse or catastrophe, whose `size` is exponential with a mean of 1."""
+
+    name: str
+    start: float
+    rate: float
+    effect: Effect
+
+    def __call__(self, draws: Generator, runs: int) -> list[tuple[Any, Effect]]:
+        def with_size(s: State) -> None:
+            s["size"] = s.rng.exponential(size=len(s.time))
+            self.effect(s)
+
+        waits = draws.exponential(1 / self.rate, (runs, 30))
+        return [(self.start + waits.cumsum(axis=1), with_size)]
 
 
 class Factor(NamedTuple):
@@ -226,6 +254,8 @@ class Model:
         plain: The animal stocks of one compartment, on which any feature may act.
         drivers: The animal stocks that any rate may read.
         managed: The stocks that a rule resets when they pass a threshold.
+        censuses: For each delayed census, the stock that it starts equal to.
+        counted: The effects that harvest a number, and not a share.
         stops: The times at which something jumps, kinks or is due.
         timed: What is due at known times, as the time, the place in the order, and the effect.
         rules: Conditions, and what happens when each turns true.
@@ -236,7 +266,10 @@ class Model:
         schedules: What comes to individuals at times that can be drawn beforehand.
         marks: What changes how it is judged: "switch", "quota", "lives" or "pool rule".
         kinks: How many corners there are in the rates that follow a stock.
+        area: The size of the whole habitat.
     """
+
+    area = 1.0
 
     def __init__(self, start: float, span: float, scale: float) -> None:
         self.start, self.until, self.scale = start, start + span, scale
@@ -262,6 +295,8 @@ class Model:
         self.schedules: list[Schedule] = []
         self.marks: set[str] = set()
         self.managed: set[str] = set()
+        self.censuses: dict[str, str] = {}
+        self.counted: set[Effect] = set()
         self.kinks = 0
         self.passage_level = 0.0
         self._levels: set[tuple[str, int]] = set()
@@ -275,6 +310,10 @@ class Model:
     def parts(self, name: str) -> list[str]:
         """The compartments of a stock."""
         return self.sums.get(name, [name])
+
+    def processes(self) -> list[list[int]]:
+        """The places of the flows that are to be nudged together."""
+        return [[index] for index in range(len(self.flows))]
 
     def size(self, name: str) -> float:
         """A stock's start, or 10 if that is more."""

@@ -79,7 +79,7 @@ class Reference:
     @cached_property
     def _from_rates(self) -> Any:
         """What `PER_E_FOLD` more of each rate does, summed: in plain growth, the stated error."""
-        nudges = [(index, 1 + PER_E_FOLD) for index in range(len(self.model.flows))]
+        nudges = [(flows, 1 + PER_E_FOLD) for flows in self.model.processes()]
         return self._moved([[solve(self.model, self._draws, nudge=each)] for each in nudges])
 
     @cached_property
@@ -94,7 +94,8 @@ class Reference:
             twin.timed = [*model.timed, (time, Order.TRIGGER, lambda s: s.cull(stock, error))]
             return solve(twin, self._draws)
 
-        return self._moved([[disturbed(stock, t) for t in times] for stock in model.stocks])
+        stocks = [name for name in model.stocks if "@" not in name]  # all patches together
+        return self._moved([[disturbed(stock, t) for t in times] for stock in stocks])
 
     def _moved(self, groups: list[list[Solution]]) -> Any:
         """The sum, over groups of solutions, of the furthest that any of each lies from this one.

@@ -32,7 +32,7 @@ def examine(seed: int, checks: Sequence[str], runs: int, folder: Path) -> list[V
 
 
 def survey(
-    seeds: range = range(1000),
+    seeds: Sequence[int] = range(1000),
     checks: Sequence[str] = CHECKS,
     runs: int = RUNS,
     workers: int | None = None,

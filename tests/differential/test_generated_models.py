@@ -7,8 +7,14 @@ from pathlib import Path
 import pytest
 
 import heronry
-from benchmarks.differential.features import populations
-from benchmarks.differential.generator import FEATURES, Recipe, recipe_of
+from benchmarks.differential.features import layouts, populations
+from benchmarks.differential.generator import (
+    FEATURES,
+    LANDSCAPE_FEATURES,
+    Recipe,
+    patch_recipe_of,
+    recipe_of,
+)
 from benchmarks.differential.trial import ENSEMBLE_CHECKS, PATH_CHECKS, judge
 
 
@@ -22,16 +28,23 @@ def test_each_feature_agrees_with_the_equations(feature):
     assert_agreement(judge(recipe, PATH_CHECKS))
 
 
+@pytest.mark.parametrize("feature", dict.fromkeys(LANDSCAPE_FEATURES), ids=lambda f: f.__name__)
+def test_each_feature_of_a_landscape_agrees_with_the_equations(feature):
+    recipe = Recipe(0, ((populations.logistic, 0),), layout=(layouts.two_patches, 0))
+    assert_agreement(judge(recipe._replace(across=((feature, 0),)), ["ode"]))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_first_models_agree_as_ensembles(seed):
-    assert_agreement(judge(recipe_of(seed), ENSEMBLE_CHECKS))
+    assert_agreement(judge(patch_recipe_of(seed), ENSEMBLE_CHECKS))
 
 
 def test_a_seed_always_gives_the_same_valid_file():
     for seed in range(40):
         model = recipe_of(seed).build()
         assert model.text() == recipe_of(seed).build().text()
-        assert set(heronry.loads(model.text()).stocks) == set(model.stocks) - set(model.columns)
+        totals = {name for name in model.stocks if "@" not in name}
+        assert set(heronry.loads(model.text()).stocks) == totals - set(model.columns)
 
 
 def test_the_generator_and_the_references_import_nothing_of_heronry():

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from itertools import count, islice
 
 import numpy as np
@@ -10,8 +11,8 @@ import pytest
 import aggregate.equations
 import ecosystem.life_events
 import heronry
-from benchmarks.differential.features import instants, populations, rates
-from benchmarks.differential.generator import Recipe, recipe_of
+from benchmarks.differential.features import instants, layouts, moves, populations, rates
+from benchmarks.differential.generator import Recipe, patch_recipe_of, recipe_of
 from benchmarks.differential.model import Order
 from benchmarks.differential.survey import examine
 from benchmarks.differential.trial import judge, shrink
@@ -22,7 +23,7 @@ from ecosystem.parts import Effect
 
 def first_caught(check, *features):
     """Of twenty generated models with one of some features, the first that fails a check."""
-    recipes = map(recipe_of, count())
+    recipes = (recipe for recipe in map(recipe_of, count()) if not recipe.layout)
     having = (r for r in recipes if any(feature in features for feature, _ in r.features))
     wrong = (r for r in islice(having, 20) if judge(r, [check])[0].kind == "differs")
     recipe = next(wrong, None)
@@ -88,5 +89,26 @@ def test_a_life_cycle_that_is_misread_is_caught(monkeypatch, check, written, mis
         return differs and verdict(recipe) == "agrees"
 
     loads = heronry.loads
-    having = (r for r in map(recipe_of, count(1, 3)) if re.search(written, r.build().text()))
+    having = (r for r in map(patch_recipe_of, count(1, 3)) if re.search(written, r.build().text()))
     assert any(map(is_caught, islice(having, 20)))
+
+
+def test_animals_sent_the_wrong_way_are_caught_though_the_totals_are_right(monkeypatch):
+    def one_way(land, rng):
+        moves.dispersal_at_a_rate(land, rng)
+        assert land.sections[-1][1].keys() == {"of", "links"}
+
+    def is_plain(seed):
+        with suppress(AssertionError):
+            return recipe._replace(across=((one_way, seed),)).build()
+
+    recipe = Recipe(0, ((populations.nearly_at_rest, 0),), layout=(layouts.two_patches, 0))
+    recipe = recipe._replace(across=((one_way, next(filter(is_plain, count()))),))
+    assert judge(recipe, ["ode"])[0].kind == "agrees"
+    loads, other = heronry.loads, {"from": "to", "to": "from"}
+
+    def transposed(text):
+        return loads(re.sub(r"\b(from|to)(?= =)", lambda key: other[key[0]], text))
+
+    monkeypatch.setattr(heronry, "loads", transposed)
+    assert "@" in judge(recipe, ["ode"])[0].detail

@@ -15,6 +15,7 @@ from benchmarks.differential.model import (
     Flow,
     Model,
     Order,
+    Shock,
     State,
     even,
     number,
@@ -47,8 +48,13 @@ def _parameter(model: Model, rng: Random) -> str:
 
 def timed_harvest(model: Model, rng: Random) -> None:
     stock, count, share = rng.choice(model.plain), even(rng, 2, 16), number(rng, 0.1, 0.8)
+
+    def take(s: State) -> None:
+        s.add(stock, -count)
+
     if rng.random() < 0.5:
-        keys = {"number": count} | _timed(model, rng, Order.HARVEST, lambda s: s.add(stock, -count))
+        keys = {"number": count} | _timed(model, rng, Order.HARVEST, take)
+        model.counted.add(take)
     else:
         keys = {"share": share} | _timed(model, rng, Order.HARVEST, lambda s: s.cull(stock, share))
     model.section("harvest", {"of": stock} | keys)
@@ -155,15 +161,7 @@ def shock(model: Model, rng: Random, kind: str, keys: dict[str, Any], effect: Ef
     name, rate = model.name(kind), number(rng, 0.3, 1.2)
     model.section(kind, {"name": name, "rate": rate} | keys)
     model.shocks[name] = effect
-
-    def with_size(s: State) -> None:
-        s["size"] = s.rng.exponential(size=len(s.time))
-        effect(s)
-
-    def schedule(draws: Generator, runs: int) -> list[tuple[Any, Effect]]:
-        return [(model.start + draws.exponential(1 / rate, (runs, 30)).cumsum(axis=1), with_size)]
-
-    model.schedules.append(schedule)
+    model.schedules.append(Shock(name, model.start, rate, effect))
 
 
 def catastrophe(model: Model, rng: Random) -> None:

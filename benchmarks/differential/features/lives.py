@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from random import Random
 from typing import Any
 
@@ -12,6 +13,41 @@ from benchmarks.differential.features.populations import species
 from benchmarks.differential.model import Effect, Flow, Model, even, number
 
 Stays = Callable[[Generator, tuple[int, int]], Any]
+
+
+def one_animal(model: Model, changes: dict[str, float]) -> Effect:
+    """The effect of what befalls a single animal."""
+    return lambda s: s.update({name: s[name] + by / model.scale for name, by in changes.items()})
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The schedule of animals that start in or arrive at one stock, and go to a second or die."""
+
+    model: Model
+    stocks: list[str]
+    inflow: float
+    risk: float
+    stays: Stays
+
+    def lives(self, draws: Generator, runs: int) -> tuple[Any, Any, Any, Any]:
+        """The times of arrivals; and for each life its start, its end, and if it was whole."""
+        model = self.model
+        waits = draws.exponential(1 / (self.inflow * model.scale), (runs, 140))
+        founders = np.zeros((runs, round(model.starts[self.stocks[0]] * model.scale)))
+        entries = model.start + np.hstack([founders, waits.cumsum(axis=1)])
+        stay = self.stays(draws, entries.shape)
+        accident = draws.exponential(1 / self.risk, entries.shape)
+        return entries[:, -140:], entries, entries + np.minimum(stay, accident), stay < accident
+
+    def __call__(self, draws: Generator, runs: int) -> list[tuple[Any, Effect]]:
+        arrivals, _, ends, is_whole = self.lives(draws, runs)
+        first, onward = self.stocks[0], dict(zip(self.stocks, (-1.0, 1.0), strict=False))
+        return [
+            (arrivals, one_animal(self.model, {first: 1})),
+            (np.where(is_whole, ends, np.inf), one_animal(self.model, onward)),
+            (np.where(is_whole, np.inf, ends), one_animal(self.model, {first: -1})),
+        ]
 
 
 def _cohort(model: Model, rng: Random, stocks: list[str], stays: Stays, stand_in: float) -> None:
@@ -31,23 +67,7 @@ def _cohort(model: Model, rng: Random, stocks: list[str], stays: Stays, stand_in
         Flow(lambda s: stand_in * s[first], onward, stand_in=True),
     ]
 
-    def change(changes: dict[str, float]) -> Effect:
-        return lambda s: s.update(
-            {name: s[name] + by / model.scale for name, by in changes.items()}
-        )
-
-    def schedule(draws: Generator, runs: int) -> list[tuple[Any, Effect]]:
-        arrivals = draws.exponential(1 / (inflow * model.scale), (runs, 140)).cumsum(axis=1)
-        founders = np.zeros((runs, round(model.starts[first] * model.scale)))
-        entries = model.start + np.hstack([founders, arrivals])
-        stay, accident = stays(draws, entries.shape), draws.exponential(1 / risk, entries.shape)
-        return [
-            (model.start + arrivals, change({first: 1})),
-            (np.where(stay < accident, entries + stay, np.inf), change(onward)),
-            (np.where(stay < accident, np.inf, entries + accident), change({first: -1})),
-        ]
-
-    model.schedules.append(schedule)
+    model.schedules.append(Cohort(model, stocks, inflow, risk, stays))
 
 
 def timed_stage(model: Model, rng: Random) -> None:

@@ -266,6 +266,7 @@ def two_way_flow(model: Model, rng: Random) -> None:
 def delayed_census(model: Model, rng: Random) -> None:
     stock, delay = rng.choice(model.plain), number(rng, 0.2, 2)
     census = pool(model, model.starts[stock], follows=stock, delay=delay)
+    model.censuses[census] = stock
     model.flows.append(Flow(lambda s: (s[stock] - s[census]) / delay, {census: 1}))
     _feel(model, rng, census)
 

@@ -12,6 +12,7 @@ from benchmarks.differential.model import Factor, Flow, Model, State, number
 
 Feature = Callable[[Model, Random], None]
 FEATURES: list[Feature] = []
+FACTORS: list[Callable[[Model, Random, str], Factor]] = []
 
 
 def shapes_a_rate(make: Callable[[Model, Random, str], Factor]) -> Feature:
@@ -28,6 +29,7 @@ def shapes_a_rate(make: Callable[[Model, Random, str], Factor]) -> Feature:
             any_event(model, rng, stock, factor.boost).multiply(factor)
 
     FEATURES.append(feature)
+    FACTORS.append(make)
     return feature
 
 
@@ -87,11 +89,11 @@ def stepped_table_of_a_stock(model: Model, rng: Random, stock: str) -> Factor:
 
 @shapes_a_rate
 def kink(model: Model, rng: Random, stock: str) -> Factor:
-    level, start = model.level(stock, rng), sum(model.starts[part] for part in model.parts(stock))
+    level, parts = model.level(stock, rng), model.parts(stock)
     model.kinks += 1
     forms = {
         f"min(1, {stock} / (initial({stock}) + 3))": lambda s: np.minimum(
-            1, s[stock] / (start + 3)
+            1, s[stock] / (sum(model.starts[part] for part in parts) + 3)
         ),
         f"min(1, {stock} / {level})": lambda s: np.minimum(1, s[stock] / level),
         f"max(0, 1 - {stock} / {level})": lambda s: np.maximum(0, 1 - s[stock] / level),

@@ -71,6 +71,7 @@ def counted_harvest(model: Model, rng: Random) -> None:
         s.change({name: -each for name, each in zip(names, taken, strict=True)})
 
     model.due(timing.times, Order.HARVEST, take)
+    model.counted.add(take)
 
 
 def selective_catastrophe(model: Model, rng: Random) -> None:
