@@ -80,4 +80,4 @@ def _packed(parts: Sequence[Any]) -> Any:
 
 
 def _padded(size: int) -> int:
-    return size + -size % 8
+    return size + -size % _CACHE_LINE

@@ -222,6 +222,7 @@ class ExactLandscape(StochasticLandscape):
             tickets=np.full(2 * MOST_TICKETS * (count + 1), NONE, np.int32),
             candidates=layout.Candidate.zeros(BLOCK),
             moving=np.zeros(BLOCK + 1, np.int64),
+            holders=layout.Holder.zeros(count),
             bounds=aligned_zeros((count, len(channels)), layout.Bounds.dtype),
             channels=channels,
             route_of=route_of,
@@ -234,6 +235,7 @@ class ExactLandscape(StochasticLandscape):
         self._use_slots(
             int(min(3 * start, 2**24)) + 8 * self.worlds.compartments.size + 1024, nobody, nobody
         )
+        self.wake(np.arange(1))  # the first has the spare compartment that they all use
         if self._detailed:
             self.land = self.land._replace(fresh_rows=self.land.fresh_rows.copy())
             self.tell_histories()

@@ -101,6 +101,9 @@ def _template(model: Ecosystem) -> Land:
             [_route_row(model, r) | {"ways": places[r.dispersal]} for r in landscape.routes]
         ),
         links=links,
+        destinations=np.concatenate(
+            [np.zeros(0, int), *(each.links.destinations for each in ways.values())]
+        ).astype(np.int32),
         first_links=first_links,
         link_counts=np.zeros(0),
         parties=layout.Party.zeros(1 + np.diff(first_links).max(initial=0)),
@@ -128,6 +131,7 @@ def _template(model: Ecosystem) -> Land:
 def _route_row(model: Ecosystem, route: Route) -> Row:
     structure, dispersal, gain = model.structure, route.dispersal, route.gain
     arrays, settlement = agenda_arrays_of(arrays_of(structure)), dispersal.settlement
+    ways = model.by_patch.ways[dispersal]
     read = structure.definitions.leaves(settlement) if settlement else frozenset()
     arriving = (
         structure.network.compartments[i].name
@@ -147,6 +151,8 @@ def _route_row(model: Ecosystem, route: Route) -> Row:
         "sends_young": gain.origin is None,
         "by_number": dispersal.number is not None,
         "returns": dispersal.returns,
+        "is_even": (ways.shares == ways.shares[ways.links.firsts[ways.links.origins]]).all(),
+        "is_safe": (ways.survival == 1).all(),
         "is_crowded": not read.isdisjoint(arriving),
     }
 
@@ -158,5 +164,5 @@ def _links(ways: Ways) -> Records:
     links["up_to"][firsts[1:][np.diff(firsts) > 0] - 1] = 1.0
     lives_up_to = links["up_to"] - ways.shares * (1 - ways.survival)
     links["lives_up_to"] = np.where(ways.survival > 0, lives_up_to, 0)
-    links["survival"], links["destination"] = ways.survival, ways.links.destinations
+    links["survival"] = ways.survival
     return links

@@ -150,6 +150,7 @@ class Compartment(Record):
     drift_high: float
     reach_down: float  # how far the box goes below its level
     reach_up: float  # and above
+    padding: Annotated[Floats, (np.float64, (3,))]  # to a whole number of cache lines
     continuous: bool  # a pool
     can_be_negative: bool
     detailed: bool  # its animals have a `Detail`

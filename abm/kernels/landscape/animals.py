@@ -97,7 +97,7 @@ def travel(
 ) -> None:
     """Send one animal, or one of its young, along a link. The destination has room."""
     stay_compact()
-    stride, destination = land.clock[0].stride, land.links[link].destination
+    stride, destination = land.clock[0].stride, land.destinations[link]
     here, there = at_offset(worlds, origin * stride), at_offset(worlds, destination * stride)
     arrives = survives and (settlement == 1 or uniform(land.rng) < settlement)
     is_lost = not arrives and not (survives and route.returns)

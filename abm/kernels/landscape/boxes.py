@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.kernels.exact.layout import Channel, World
 from abm.kernels.exact.rate_bounds import bound_rates, draw_box, most_combinations
-from abm.kernels.landscape.layout import Land, Lottery
+from abm.kernels.landscape.layout import Bounds, Land, Lottery
 from abm.kernels.landscape.records import count_heads, fail
 from abm.kernels.landscape.tickets import add_tickets
 from abm.kernels.landscape.tournament import set_time
@@ -20,6 +20,9 @@ U = np.uint64
 
 _BOXES_PER_TUNING = 64
 _BOX_WORK = 20
+# For rounding outwards to single precision.
+_DOWN, _UP, _LEAST = 1 - 2.0**-22, 1 + 2.0**-22, 1e-37
+_LEAST_WIDTH = 2  # a count that was small when it was tuned may not be now
 
 
 @kernel
@@ -43,25 +46,44 @@ def bound_quickly(land: Land, lottery: Lottery, world: World, number: int, time:
     lows, highs, scale = world.lows, world.highs, patch.scale
     for index in range(size):
         part = parts[U(index)]
+        part.width = max(part.width, _LEAST_WIDTH)
         draw_box(part)
         lows[U(index)], highs[U(index)] = part.low / scale, part.high / scale
     bound(world.code, lottery.clock[0].all_steps, lows, highs)
-    upper, is_sound, inverse, patch.version = 0.0, True, 1 / scale, patch.version + 1
+    upper, is_sound, inverse = 0.0, True, 1 / scale
     for index in range(len(lottery.channels)):
-        channel, bounds = lottery.channels[U(index)], lottery.bounds[U(number), U(index)]
+        channel, factor = (
+            lottery.channels[U(index)],
+            per_scale(lottery.channels[U(index)], scale, inverse),
+        )
         most = most_combinations(channel, parts, world.members) * channel.by_chance
-        factor = per_scale(channel, scale, inverse)
         low, high = lows[U(channel.rate)] * factor, highs[U(channel.rate)] * factor
         is_sound &= (most == 0) | (low >= 0)
-        bounds.below, bounds.surely = upper, low if channel.per_pair else 0.0
-        upper += most * high if most > 0 else 0.0
-        bounds.possibly = high if channel.per_pair else math.inf
+        bounds = lottery.bounds[U(number), U(index)]
+        upper = _set_bounds(bounds, channel, low, high, upper, most * high if most > 0 else 0.0)
     if not (is_sound and upper < math.inf and not clock.failure):
         return False
-    patch.boxes, patch.upper = patch.boxes + 1, upper
-    if upper > patch.tickets * lottery.clock[0].ticket_rate:
-        add_tickets(land, lottery, number)
+    patch.boxes += 1
+    _set_upper(lottery, number, upper)
     return True
+
+
+@hot
+def _set_bounds(
+    bounds: Bounds, channel: Channel, low: float, high: float, below: float, upper: float
+) -> float:
+    """From a channel's bounds for each pair, and in all. Returns the next one's `below`."""
+    bounds.below, bounds.surely = below, low * _DOWN * (channel.per_pair & (low > _LEAST))
+    bounds.possibly = high * _UP + _LEAST if channel.per_pair else math.inf
+    return float(np.float32(((below + upper) * _UP + _LEAST) if upper > 0 else below + upper))
+
+
+@hot
+def _set_upper(lottery: Lottery, number: int, upper: float) -> None:
+    holder = lottery.holders[U(number)]
+    holder.upper, holder.version = upper, holder.version + 1
+    if upper > holder.tickets * lottery.clock[0].ticket_rate:
+        add_tickets(lottery, number)
 
 
 @hot
@@ -86,7 +108,7 @@ def bound_patch(land: Land, lottery: Lottery, world: World, number: int) -> None
     clock, own, patch = land.clock[0], world.clock[0], land.patches[number]
     clock.work += _BOX_WORK + len(lottery.channels)
     count_heads(land, world, number, clock.time)
-    patch.version += 1
+    lottery.holders[number].version += 1
     for index in range(len(lottery.channels)):
         clutch = lottery.channels[index].clutch
         lottery.bounds[number, index].young = (
@@ -112,11 +134,12 @@ def _copy_bounds(land: Land, lottery: Lottery, world: World, number: int) -> Non
     upper = 0.0
     for index in range(len(lottery.channels)):
         channel, bounds = world.channels[index], lottery.bounds[number, index]
-        bounds.below, upper = upper, upper + channel.upper
-        bounds.surely = channel.lowest_rate * channel.per_scale if channel.per_pair else 0.0
-        bounds.possibly = (
-            world.highs[channel.rate] * channel.per_scale if channel.per_pair else math.inf
+        low, high = (
+            channel.lowest_rate * channel.per_scale,
+            world.highs[channel.rate] * channel.per_scale,
         )
-    land.patches[number].upper = upper
-    if upper > land.patches[number].tickets * lottery.clock[0].ticket_rate:
-        add_tickets(land, lottery, number)
+        upper = _set_bounds(bounds, channel, low, high, upper, channel.upper)
+    if upper < math.inf:
+        _set_upper(lottery, number, upper)
+    else:
+        fail(land, number, Status.STALLED.value)

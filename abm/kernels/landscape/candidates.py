@@ -7,7 +7,7 @@ candidates before the next, with no branch on what is found, and their waits ove
 import numpy as np
 
 from abm.kernels.by_reference import at_offset
-from abm.kernels.exact.layout import World
+from abm.kernels.exact.layout import Compartment, World
 from abm.kernels.intrinsics import prefetch
 from abm.kernels.landscape.layout import Land, Lottery
 from abm.kernels.landscape.moves import FEW, pick_link
@@ -21,7 +21,7 @@ U = np.uint64
 def look_up(land: Land, lottery: Lottery, worlds: World, first: int, last: int) -> None:
     """Fill the candidates of some lanes of the block."""
     clock, block, candidates = lottery.clock[0], worlds.random_block[0], lottery.candidates
-    patches, bounds, stride, moving = land.patches, lottery.bounds, land.clock[0].stride, 0
+    patches, bounds, stride, moving = lottery.holders, lottery.bounds, land.clock[0].stride, 0
     for lane in range(U(first), U(last)):
         each = candidates[lane]
         place, rest = pick(block.for_channel[lane], clock.draws)
@@ -30,7 +30,6 @@ def look_up(land: Land, lottery: Lottery, worlds: World, first: int, last: int) 
         each.destination = number = max(number, 0)
         prefetch(patches[U(number)])
         prefetch(bounds[U(number), 0])
-        prefetch(bounds[U(number), U(bounds.shape[1] >> 1)])
         prefetch(bounds[U(number), U(bounds.shape[1] - 1)])
     for lane in range(U(first), U(last)):
         each = candidates[lane]
@@ -46,18 +45,25 @@ def look_up(land: Land, lottery: Lottery, worlds: World, first: int, last: int) 
             level - own.below,
         )
         each.given = channel.given & (each.chance < own.young)
-        parts = at_offset(worlds, number * stride).compartments
-        prefetch(parts[U(channel.source)])
-        prefetch(parts[U(channel.sink)])
-        prefetch(parts[U(channel.actor)])
+        prefetch(compartment_at(worlds, number * stride, channel.source))
+        prefetch(compartment_at(worlds, number * stride, channel.sink))
+        prefetch(compartment_at(worlds, number * stride, channel.actor))
         lottery.moving[U(moving)] = lane
         moving += is_real & (lottery.route_of[U(index)] >= 0)
     for place in range(moving):
         each = candidates[U(lottery.moving[U(place)])]
         route = land.routes[U(lottery.route_of[U(each.channel)])]
-        link = land.links[U(pick_link(land, route, each.patch, each.chance))]
-        each.destination, each.given = link.destination, each.chance < link.lives_up_to
-        prefetch(at_offset(worlds, link.destination * stride).compartments[U(route.sink)])
+        link = pick_link(land, route, each.patch, each.chance)
+        each.destination = land.destinations[U(link)]
+        each.given = route.is_safe or each.chance < land.links[U(link)].lives_up_to
+        prefetch(compartment_at(worlds, each.destination * stride, route.sink))
+
+
+@hot
+def compartment_at(worlds: World, offset: int, index: int) -> Compartment:
+    """That of the patch at some offset. The first patch's spare one serves them all."""
+    is_real = index < len(worlds.compartments) - 1
+    return at_offset(worlds, offset * is_real).compartments[U(index)]
 
 
 @hot

@@ -330,16 +330,14 @@ def _move(land: Land, lottery: Lottery, worlds: World, agendas: Agenda, allowed:
         route, here = land.routes[way], at_offset(worlds, origin * clock.stride)
         if state.link == NONE:
             state.link = pick_link(land, route, origin, uniform(land.rng))
-        link = land.links[state.link]
-        if not make_room_for(lottery, at_offset(worlds, link.destination * clock.stride), route):
+        link, destination = land.links[state.link], land.destinations[state.link]
+        if not make_room_for(lottery, at_offset(worlds, destination * clock.stride), route):
             return
         last = int(land.unsent[origin, route.source]) - 1
         swap(here, here.compartments[route.source], pick(bits(land.rng), last + 1)[0], last)
         land.unsent[origin, route.source] -= 1
         land.sent[origin, way] -= 1
-        settlement = checked_settlement(
-            land, land.settling[link.destination, way], way, link.destination
-        )
+        settlement = checked_settlement(land, land.settling[destination, way], way, destination)
         survives = link.survival == 1 or uniform(land.rng) < link.survival
         travel(
             land, lottery, worlds, agendas, route, origin, last, state.link, survives, settlement

@@ -1,6 +1,8 @@
 """The records of a landscape. `abm.landscapes` builds them."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
 
 from abm.kernels.exact.layout import Channel
 from ecosystem.kernels.evaluate import Floats
@@ -11,14 +13,13 @@ VISIT, PLAN_MOVES, MOVE, REPORT, RUN, FINISHED, PAUSED, NEEDS_WEATHER, NEEDS_ROO
 # What a `Tally` adds up.
 AMOUNT, VARIABLE, OCCUPIED = range(3)
 
+_Short = Annotated[float, np.float32]
+
 
 class Patch(Record):
     """The little of a patch that is read even while it sleeps."""
 
-    upper: float  # on `exact`, the bound on the rate of all its events
-    tickets: int  # and how many it has in the lottery
-    version: int  # which rises whenever either changes
-    boxes: int  # how often its rates have been bounded
+    boxes: int  # on `exact`, how often its rates have been bounded
     living: float  # its animals, when they were last counted
     scale: float  # its animals for each unit of density
     share: float  # of the whole area
@@ -49,6 +50,8 @@ class Route(Record):
     sends_young: bool  # the animals themselves stay
     by_number: bool  # its amount is no share
     returns: bool  # those that do not settle are back at home
+    is_even: bool  # the links from a patch all have the same share
+    is_safe: bool  # nobody dies on any of them
     is_crowded: bool  # the chance of settling follows those that have settled
 
 
@@ -58,7 +61,6 @@ class Link(Record):
     up_to: float  # the share of those leaving its origin that take it or an earlier one
     lives_up_to: float  # the same, without those that die on this one
     survival: float
-    destination: int
 
 
 class Party(Record):
@@ -146,6 +148,7 @@ class Land(NamedTuple):
     wanted: Any
     routes: Rows[Route]
     links: Rows[Link]
+    destinations: Any  # of the links
     first_links: Any  # by dispersal and patch
     link_counts: Floats  # how many have taken each link, if that is wanted
     parties: Rows[Party]  # scratch
@@ -169,13 +172,21 @@ class Land(NamedTuple):
     trace: Floats
 
 
-class Bounds(Record):
-    """What settles the candidates of one channel in one patch, on `exact`."""
+class Holder(Record):
+    """A patch in the lottery of `exact`. This and the next are small, to stay in the cache."""
 
-    below: float  # the sum of the upper bounds on the propensities of the earlier channels
-    surely: float  # the lower bound on its propensity for each pair of subject and actor, or 0
-    possibly: float  # the upper, or infinity
-    young: float  # the mean of its clutch, or 1
+    upper: float  # the bound on the rate of all its events
+    tickets: Annotated[int, np.int32]
+    version: Annotated[int, np.int32]  # changes whenever its tickets or its bounds do
+
+
+class Bounds(Record):
+    """What settles the candidates of one channel in one patch. The bounds are rounded outwards."""
+
+    below: _Short  # the sum of the upper bounds on the propensities of the earlier channels
+    surely: _Short  # the lower bound on its propensity for each pair of subject and actor, or 0
+    possibly: _Short  # the upper, or infinity
+    young: _Short  # the mean of its clutch, or 1
 
 
 class Candidate(Record):
@@ -224,6 +235,7 @@ class Lottery(NamedTuple):
     tickets: Any  # each is the number of a patch, and after them come blanks
     candidates: Rows[Candidate]  # for each lane of the block
     moving: Any  # scratch: the lanes whose channels have routes
+    holders: Rows[Holder]
     bounds: Any  # by patch and channel
     channels: Rows[Channel]  # as all the patches have them; here they count their plain events
     route_of: Any  # by channel, or NONE

@@ -294,16 +294,14 @@ def _send(
     route.set_out += animals
     for place in range(_form_parties(land, route, origin, animals)):
         party = land.parties[place]
-        link = land.links[party.link]
+        link, destination = land.links[party.link], land.destinations[party.link]
         if len(land.link_counts):
             land.link_counts[party.link] += party.size
         alive = party.size if link.survival == 1 else binomial(land.rng, party.size, link.survival)
-        if alive > 0 and not land.patches[link.destination].is_awake:
-            _visit(land, worlds, agendas, link.destination, start)
+        if alive > 0 and not land.patches[destination].is_awake:
+            _visit(land, worlds, agendas, destination, start)
         settled = (
-            _settle(land, worlds, agendas, way, origin, link.destination, alive, time)
-            if alive
-            else 0.0
+            _settle(land, worlds, agendas, way, origin, destination, alive, time) if alive else 0.0
         )
         home = alive - settled if route.returns else 0.0
         route.arrived, route.lost = (

@@ -29,6 +29,8 @@ def pick_link(land: Land, route: Route, origin: int, level: float) -> int:
     """The link that an animal takes, at a uniform level."""
     link = land.first_links[U(route.ways), U(origin)]
     size = land.first_links[U(route.ways), U(origin + 1)] - link
+    if route.is_even:
+        return link + int(level * size)
     while size > FEW:
         half = size >> 1
         link, size = link + half * (land.links[U(link + half - 1)].up_to <= level), size - half

@@ -19,7 +19,7 @@ from abm.kernels.exact.random_blocks import refill
 from abm.kernels.exact.runs import tell
 from abm.kernels.intrinsics import prefetch
 from abm.kernels.landscape.boxes import bound_quickly, per_scale
-from abm.kernels.landscape.candidates import look_up
+from abm.kernels.landscape.candidates import compartment_at, look_up
 from abm.kernels.landscape.layout import Land, Lottery
 from abm.kernels.landscape.records import retally, trace
 from abm.kernels.landscape.tickets import after_idle_draw
@@ -65,20 +65,20 @@ def _count_events(
     while candidate < until and drawn < min(last, clock.chosen) and not clock.is_undrawn:
         lane, drawn, time = U(drawn), drawn + 1, candidate
         each = lottery.candidates[lane]
-        version = land.patches[U(max(each.patch, 0))].version
+        version = lottery.holders[U(max(each.patch, 0))].version
         if (lottery.tickets[U(each.place)] != each.patch) | (version != each.version):
             look_up(land, lottery, worlds, drawn - 1, drawn)
         if each.channel == NONE:
             if each.patch != NONE:
-                after_idle_draw(land, lottery, each.place)
+                after_idle_draw(lottery, each.place)
             candidate = time + block.wait[lane] * clock.mean_wait
             continue
 
         number, destination, given = each.patch, each.destination, each.given
         channel, bounds = channels[U(each.channel)], lottery.bounds[U(number), U(each.channel)]
-        parts = at_offset(worlds, number * stride).compartments
-        source, actors = parts[U(channel.source)], parts[U(channel.actor)]
-        sink = at_offset(worlds, destination * stride).compartments[U(channel.sink)]
+        source = compartment_at(worlds, number * stride, channel.source)
+        actors = compartment_at(worlds, number * stride, channel.actor)
+        sink = compartment_at(worlds, destination * stride, channel.sink)
         present, joined, acting = source.count, sink.count, actors.count
         happens = each.level < bounds.surely * (present * acting)
         is_possible = each.level < bounds.possibly * (present * acting)
@@ -90,17 +90,17 @@ def _count_events(
                 break
             happens = margin > 0
 
-        given &= happens
+        given, mask = given & happens, 0 - happens
         move, base = noted[U(moves)], source.base
         subject, rest = pick(block.for_animals[lane], present)
         move.subject, move.last = base + subject, base + present - 1
         move.actor, move.arrival = actors.base + pick(rest, acting)[0], sink.base + joined
         move.newborn_mask, move.time = channel.newborn_mask & -given, time
         move.tally_gain = channel.tally_gain - channel.offspring_gain * (1 - given)
-        prefetch(animals[U(move.subject)])
-        prefetch(animals[U(move.last)])
-        prefetch(animals[U(move.actor)])
-        prefetch(animals[U(move.arrival)])
+        prefetch(animals[U(move.subject & mask)])
+        prefetch(animals[U(move.last & mask)])
+        prefetch(animals[U(move.actor & mask)])
+        prefetch(animals[U(move.arrival & mask)])
         moves += happens
 
         present, joined = present - (channel.taken & happens), joined + given

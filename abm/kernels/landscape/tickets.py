@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from abm.kernels.landscape.layout import Land, Lottery, LotteryClock
+from abm.kernels.landscape.layout import Lottery, LotteryClock
 from abm.kernels.layout import NONE
 from ecosystem.kernels.compact import stay_compact
 from ecosystem.kernels.compiling import hot, kernel
@@ -21,16 +21,16 @@ _FEWEST, _USUAL, MOST_TICKETS = 4, 6, 12
 
 
 @kernel
-def add_tickets(land: Land, lottery: Lottery, number: int) -> None:
+def add_tickets(lottery: Lottery, number: int) -> None:
     """Give a patch enough to cover its bound."""
     stay_compact()
-    clock, patch = lottery.clock[0], land.patches[U(number)]
+    clock, patch = lottery.clock[0], lottery.holders[U(number)]
     if clock.tickets == 0:
         clock.ticket_rate, clock.chosen = max(patch.upper / _USUAL, 1e-300), 0
     clock.holders += patch.tickets == 0
     others = clock.tickets - patch.tickets
     while others + patch.upper / clock.ticket_rate > MOST_TICKETS * clock.holders:
-        _halve(land, lottery)
+        _halve(lottery)
         others = clock.tickets - patch.tickets
     while patch.tickets * clock.ticket_rate < patch.upper:
         lottery.tickets[U(clock.tickets)] = number
@@ -39,19 +39,19 @@ def add_tickets(land: Land, lottery: Lottery, number: int) -> None:
 
 
 @hot
-def after_idle_draw(land: Land, lottery: Lottery, place: int) -> None:
+def after_idle_draw(lottery: Lottery, place: int) -> None:
     """Throw away a ticket that has given no candidate, if its patch can do without it."""
-    clock, patch = lottery.clock[0], land.patches[lottery.tickets[U(place)]]
+    clock, patch = lottery.clock[0], lottery.holders[lottery.tickets[U(place)]]
     if (patch.tickets - 1) * clock.ticket_rate >= patch.upper:
-        _discard(land, lottery, place)
+        _discard(lottery, place)
     if clock.tickets < _FEWEST * clock.holders and patch.upper > 1e-290:
-        _double(land, lottery)
+        _double(lottery)
     _fit_draws(clock)
 
 
 @hot
-def _discard(land: Land, lottery: Lottery, place: int) -> None:
-    clock, patch = lottery.clock[0], land.patches[lottery.tickets[U(place)]]
+def _discard(lottery: Lottery, place: int) -> None:
+    clock, patch = lottery.clock[0], lottery.holders[lottery.tickets[U(place)]]
     clock.tickets, patch.tickets = clock.tickets - 1, patch.tickets - 1
     clock.holders, patch.version = clock.holders - (patch.tickets == 0), patch.version + 1
     lottery.tickets[U(place)] = lottery.tickets[U(clock.tickets)]
@@ -67,21 +67,21 @@ def _fit_draws(clock: LotteryClock) -> None:
 
 
 @kernel
-def _halve(land: Land, lottery: Lottery) -> None:
+def _halve(lottery: Lottery) -> None:
     stay_compact()
     clock = lottery.clock[0]
     clock.ticket_rate, clock.chosen = 2 * clock.ticket_rate, 0
     for place in range(clock.tickets - 1, -1, -1):
-        patch = land.patches[lottery.tickets[place]]
+        patch = lottery.holders[lottery.tickets[place]]
         if (patch.tickets - 1) * clock.ticket_rate >= patch.upper:
-            _discard(land, lottery, place)
+            _discard(lottery, place)
 
 
 @kernel
-def _double(land: Land, lottery: Lottery) -> None:
+def _double(lottery: Lottery) -> None:
     stay_compact()
     clock = lottery.clock[0]
     for place in range(clock.tickets):
         lottery.tickets[clock.tickets + place] = lottery.tickets[place]
-        land.patches[lottery.tickets[place]].tickets += 1
+        lottery.holders[lottery.tickets[place]].tickets += 1
     clock.tickets, clock.ticket_rate, clock.chosen = 2 * clock.tickets, clock.ticket_rate / 2, 0

@@ -182,9 +182,10 @@ def _check_size(model: Ecosystem, replicates: int, rows: int) -> None:
 
 def _state_of(run: Run) -> "State | None":
     from abm.exact import ExactRun
+    from abm.landscapes.exact import ExactLandscape
     from abm.states import State
 
-    assert isinstance(run, ExactRun)
+    assert isinstance(run, ExactRun | ExactLandscape)
     return None if run.failure else State.of(run)
 
 
