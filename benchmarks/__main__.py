@@ -4,7 +4,14 @@ import sys
 from collections.abc import Iterator
 from importlib.util import find_spec
 
-from benchmarks import engine_speed, large_webs, life_cycles, mesa_speed, small_population
+from benchmarks import (
+    engine_speed,
+    landscape_speed,
+    large_webs,
+    life_cycles,
+    mesa_speed,
+    small_population,
+)
 from benchmarks.reporting import REFERENCE, Row, run_sections
 
 
@@ -79,6 +86,7 @@ SECTIONS = {
     "small": small_population.small,
     "yearly": life_cycles.speed,
     "webs": large_webs.webs,
+    "landscapes": landscape_speed.landscapes,
     "scales": engine_speed.scales,
     "start-up": engine_speed.start_up,
     "mesa": mesa_speed.overhead,

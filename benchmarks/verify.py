@@ -2,7 +2,13 @@
 
 import sys
 
-from benchmarks import life_cycles, verify_catalogue, verify_engines, verify_fitting
+from benchmarks import (
+    life_cycles,
+    verify_catalogue,
+    verify_engines,
+    verify_fitting,
+    verify_landscapes,
+)
 from benchmarks.differential.survey import survey
 from benchmarks.reporting import Section, run_sections
 
@@ -13,6 +19,7 @@ SECTIONS: dict[str, Section] = {
     "arrival": verify_engines.chance_arrival,
     "convergence": verify_engines.convergence,
     "viability": life_cycles.risks,
+    "landscapes": verify_landscapes.checks,
     "differential": survey,
     "catalogue": verify_catalogue.checks,
     "fitting": verify_fitting.checks,

@@ -225,6 +225,8 @@ def _statements(text: str) -> Iterator[tuple[int, str, dict[str, Any]]]:
     lines = text.split("\n")
     first = 0
     for last in range(1, len(lines) + 1):
+        if last - first > 1 and lines[last - 1].endswith(",") and "#" not in lines[last - 1]:
+            continue  # a list goes on, and parsing it again at each line would take minutes
         statement = "\n".join(lines[first:last])
         try:
             parsed = tomllib.loads(statement)

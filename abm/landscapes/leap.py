@@ -19,15 +19,16 @@ from abm.model_arrays import Row, arrays_of
 from ecosystem.errors import InputError
 from ecosystem.following import Watch
 from ecosystem.kernels.evaluate import Records
+from ecosystem.kernels.instructions import Op
+from ecosystem.landscapes.landscape import Route
 from ecosystem.landscapes.occupancy import species_members
 from ecosystem.model import Ecosystem
+from ecosystem.shapes import JUMPS
 from ecosystem.trajectory import Array
 
 # Times the root of the tolerance: the length of a sweep, as a share of the time in which the
 # animals that move are turned over. Its error goes as the square of that.
 _PACE = 1.5
-# Times the tolerance: the share of a patch's animals that may be away, if they might return.
-_AWAY = 1.0
 _FEWEST_SWEEPS = 100  # of a run, since a rate may rise from nothing within one
 
 
@@ -71,6 +72,7 @@ class LeapLandscape(StochasticLandscape):
         clock = {
             "pace": _PACE * math.sqrt(model.settings.tolerance),
             "longest": span / _FEWEST_SWEEPS if is_paced and span else math.inf,
+            "follows_time": len(pacers) and self._fresh.parts[0].clock["follows_time"][0],
             "has_pulses": any(action.rate for action in model.structure.actions),
         }
         self._sweeps = Sweeps(layout.Sweep.array([clock]), pacers)
@@ -102,11 +104,11 @@ def _pacers(model: Ecosystem, followed: frozenset[int]) -> Records:
     paced = {*followed, *(r.source for r in routes), *(r.gain.compartment for r in routes)}
     changes = new_world(arrays_of(model.structure)).changes[["channel", "compartment"]].tolist()
     places = {pair: place for place, pair in enumerate(changes)}
+    delicate = {route.channel for route in routes if _is_delicate(model, route)}
     rows: list[Row] = []
     for number, channel in enumerate(model.network.channels):
-        dispersal, weight = channel.flow.dispersal, 1.0
-        if dispersal and dispersal.settlement and dispersal.returns:
-            weight = max(_PACE / (2 * _AWAY * math.sqrt(model.settings.tolerance)), 1.0)
+        dispersal = channel.flow.dispersal
+        weight = _PACE / math.sqrt(model.settings.tolerance) if number in delicate else 1.0
         for index in paced.intersection(dict(channel.needs)):
             if dispersal or (number, index) in places:
                 change = places.get((number, index), NONE)
@@ -114,3 +116,17 @@ def _pacers(model: Ecosystem, followed: frozenset[int]) -> Records:
                     {"channel": number, "compartment": index, "change": change, "weight": weight}
                 )
     return layout.Pacer.array(sorted(rows, key=lambda row: row["compartment"]))
+
+
+def _is_delicate(model: Ecosystem, route: Route) -> bool:
+    """Whether no more than the tolerance's share of a stock may move in a sweep.
+
+    Those that return have been away for part of it, and those that arrive together can carry a
+    stock past a switch. These errors are of the first order.
+    """
+    program, gain = arrays_of(model.structure).program, route.gain
+    followers = program.following({gain.compartment, gain.males or gain.compartment})
+    meets_switch = any(
+        out in followers and op in (*JUMPS, Op.EQUAL) for op, out, _ in program.instructions
+    )
+    return meets_switch or bool(route.dispersal.settlement and route.dispersal.returns)

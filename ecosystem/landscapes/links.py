@@ -104,19 +104,8 @@ def shares_of(links: Links, distances: Array, shape: str | None, mean: float) ->
 
 
 def _near_pairs(patches: Patches, reach: float, place: Position) -> tuple[Indices, Indices]:
-    from scipy.spatial import KDTree
-
-    points, box = patches.coordinates, None
-    if patches.in_degrees:  # a chord is no longer than its arc
-        east, north = points.T * (math.pi / 180)
-        across = np.cos(north)
-        points = np.column_stack([across * np.cos(east), across * np.sin(east), np.sin(north)])
-        points *= EARTH_RADIUS
-    elif patches.grid and patches.grid.wraps:
-        points = patches.grid.cells.astype(float) * patches.grid.cell_size
-        box = np.multiply(patches.grid.shape, patches.grid.cell_size)
-    tree = KDTree(points, boxsize=box)
-    if (count := int(tree.count_neighbors(tree, reach)) - len(points)) > MAX_LINKS:
+    tree = patches.tree_of(np.arange(len(patches)))
+    if (count := int(tree.count_neighbors(tree, reach)) - len(patches)) > MAX_LINKS:
         raise _too_many(count, place, "Give the kernel a shorter cutoff.")
     ones, others = tree.query_pairs(reach, output_type="ndarray").T
     return np.concatenate([ones, others]), np.concatenate([others, ones])

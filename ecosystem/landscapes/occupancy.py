@@ -13,7 +13,6 @@ from ecosystem.structure import Structure
 OCCUPIED = "occupied:"  # before the name of a species; no file can spell it
 # The equations are never quite without a species, so it counts as there from this many animals.
 ONE_ANIMAL = 1 - 1e-9
-_PAIRS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,7 @@ class Presence:
         if not patches.has_positions or np.isinf(arrival).all():
             return np.full(len(patches), math.nan)
         is_first = arrival == arrival.min()
-        first, others = np.flatnonzero(is_first), np.flatnonzero(~is_first)
-        distances = np.zeros(len(patches))
-        for some in np.array_split(others, 1 + len(first) * len(others) // _PAIRS_AT_ONCE):
-            distances[some] = patches.distances(some[:, None], first).min(axis=1)
-        return distances
+        return patches.distances(np.arange(len(patches)), patches.nearest_of(np.flatnonzero(is_first)))
 
     def rate_of_spread(self, patches: Patches, species: int, start: float, end: float) -> float:
         """The gain in the distance to the furthest patch reached, for each unit of time.

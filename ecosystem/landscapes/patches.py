@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ EARTH_RADIUS = 6_371_008.8  # the mean, in metres
 MAX_PATCHES = 100_000
 MAX_CELLS = 40 * MAX_PATCHES  # of a raster, most of which may be no patch
 AXES = "xyz"
+_FEW_PAIRS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +120,28 @@ class Patches:
 def _as_number(name: str) -> float | str:
     """A spreadsheet makes 7 of "007"."""
     return float(name) if name.replace(".", "", 1).isdecimal() else name
+
+    def nearest_of(self, chosen: Indices) -> Indices:
+        """For each patch, the nearest of some."""
+        if len(chosen) * len(self) <= _FEW_PAIRS:
+            return chosen[self.distances(np.arange(len(self))[:, None], chosen).argmin(axis=1)]
+        return chosen[self.tree_of(chosen).query(self._points)[1]]
+
+    def tree_of(self, chosen: Indices) -> Any:
+        """SciPy's k-d tree of some patches. On the globe it measures chords, which are shorter."""
+        from scipy.spatial import KDTree
+
+        grid = self.grid
+        box = np.multiply(grid.shape, grid.cell_size) if grid and grid.wraps else None
+        return KDTree(self._points[chosen], boxsize=box)
+
+    @cached_property
+    def _points(self) -> Array:
+        if not self.in_degrees:
+            return self.grid.cells * float(self.grid.cell_size) if self.grid else self.coordinates
+        east, north = self.coordinates.T * (np.pi / 180)
+        across = np.cos(north)
+        return EARTH_RADIUS * np.column_stack([across * np.cos(east), across * np.sin(east), np.sin(north)])
 
 
 def cell_name(cell: list[int]) -> str:

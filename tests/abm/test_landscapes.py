@@ -88,6 +88,33 @@ def test_each_animal_of_a_large_population_walks_as_the_markov_chain_does(engine
     ).all()
 
 
+def test_leap_shortens_its_sweeps_for_a_brief_burst():
+    """By time 1, each arrival has made as many moves as a Poisson process does."""
+    text = """
+    species.a = 0
+    arrival = [{ of = "a", rate = "exp(-((time - 0.62) / 0.016)^2)", patches = "A" }]
+    landscape.patches = [{ patch = "A" }, { patch = "B" }, { patch = "C" }]
+    [[dispersal]]
+    of = "a"
+    links = [{ from = "A", to = "B", rate = 1 }, { from = "B", to = "C", rate = 1 }]
+    """
+    found = ended("leap", model(text, scale=1e10), 1).patch_state()[:, 0]
+    stays = np.exp(-0.38)
+    assert found / found.sum() == pytest.approx([stays, 0.38 * stays, 1 - 1.38 * stays], rel=0.02)
+
+
+@pytest.mark.parametrize("tolerance", [0.02, 0.002])
+def test_on_leap_immigrants_pass_a_switch_by_no_more_than_the_tolerance(tolerance):
+    text = """
+    species.a = 7
+    death = [{ of = "a", rate = 2, when = "a > 7" }]
+    dispersal = [{ of = "a", offspring = "a", rate = 0.8 }]
+    landscape.grid = [2]
+    """
+    run = ended("leap", model(text, scale=1e7, tolerance=tolerance), 0.2)
+    assert run.patch_state() / 7e7 == pytest.approx(1, abs=1.1 * tolerance)
+
+
 @on_both
 def test_a_patch_of_some_area_is_the_model_at_that_scale(engine):
     text = """

@@ -261,6 +261,7 @@ class Sweep(Record):
     fastest: float  # the greatest turnover that has been seen in this pair
     longest: float  # for any sweep
     pace: float  # and as a share of the time of that turnover
+    follows_time: bool  # some rate does, and animals move at a rate
     has_pulses: bool  # or catastrophes, which may come to a patch at any time
 
 

@@ -42,6 +42,7 @@ from abm.kernels.landscape.records import (
 )
 from abm.kernels.landscape.tournament import set_time
 from abm.kernels.layout import NONE, Status
+from abm.kernels.leap.bounds import is_safe_in_time
 from abm.kernels.leap.lanes import load, unload
 from abm.kernels.leap.layout import Lanes, LeapWorld
 from abm.kernels.leap.loop import advance, check_counts, end_leaps
@@ -55,6 +56,8 @@ from ecosystem.kernels.compiling import entry_point, hot, kernel
 from ecosystem.kernels.times import margin
 
 U = np.uint64
+
+_SHORTEST = 1e-5  # of the run: for a pair of sweeps, however quickly the rates change with time
 
 
 @entry_point
@@ -173,6 +176,8 @@ def _plan_sweeps(land: Land, sweeps: Sweeps, worlds: LeapWorld) -> None:
             sweep.fastest = max(sweep.fastest, _turnover(land, sweeps, world, NONE))
     length = max(min(sweep.pace / sweep.fastest, sweep.longest), 1e-12 * max(abs(clock.time), 1.0))
     remaining = clock.pause - clock.time
+    if sweep.follows_time:
+        length = _foreseen(land, worlds, min(2 * length, remaining)) / 2
     pairs = np.ceil(remaining / (2 * length))
     sweep.start, sweep.last = (
         clock.time,
@@ -180,6 +185,19 @@ def _plan_sweeps(land: Land, sweeps: Sweeps, worlds: LeapWorld) -> None:
     )
     sweep.end = (sweep.start + sweep.last) / 2 if len(sweeps.pacers) else sweep.last
     sweep.done, sweep.fastest, clock.is_disturbed, clock.is_running = 0, 0.0, False, True
+
+
+@hot
+def _foreseen(land: Land, worlds: LeapWorld, span: float) -> float:
+    """A span from now, shortened until time alone changes no patch's rates by much within it."""
+    clock = land.clock[0]
+    for number in range(len(land.patches)):
+        if land.patches[number].is_awake and not land.patches[number].is_still:
+            world = at_offset(worlds, number * clock.stride)
+            world.clock[0].time = clock.time
+            while span > _SHORTEST * clock.span and not is_safe_in_time(world, span):
+                span /= 2
+    return span
 
 
 @kernel

@@ -132,7 +132,7 @@ def _is_safe(world: LeapWorld, step: float, roam: float) -> bool:
     """Whether the errors that a step could make are allowed. If not, their causes are suspect."""
     clock, lows, highs = world.clock[0], world.lows, world.highs
     span = 0.0 if clock.steady else step
-    if not clock.steady and not _is_safe_in_time(world, step):
+    if not clock.steady and not is_safe_in_time(world, step):
         return False
     if not clock.follows_stocks:
         return True
@@ -203,7 +203,7 @@ def _is_foreseen(world: LeapWorld, change: Change, step: float, roam: float) -> 
 
 
 @hot
-def _is_safe_in_time(world: LeapWorld, step: float) -> bool:
+def is_safe_in_time(world: LeapWorld, step: float) -> bool:
     """Whether time alone changes no rule in a step, and no rate by much."""
     lows, highs = world.lows, world.highs
     _bound_rates(world, step, 0.0)
