@@ -23,6 +23,15 @@ _NOTICEABLE = 0.01
 _INSTRUCTIONS_BETWEEN_PAUSES = 5_000_000
 
 
+def widest_gap(first: Array, halved: Array) -> tuple[tuple[int, ...], float, float] | None:
+    """Where two runs differ most, and their values there, if that is noticeable in its column."""
+    pair = np.nan_to_num([first, halved], posinf=0, neginf=0)
+    largest = np.abs(pair).max(axis=tuple(range(pair.ndim - 1)))
+    gaps = np.abs(pair[0] - pair[1]) / np.where(largest > 0, largest, 1)
+    place = tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape)))
+    return (place, pair[0][place], pair[1][place]) if gaps[place] > _NOTICEABLE else None
+
+
 class _Grid:
     """The times start + i·dt. A time within rounding of one of them counts as that one."""
 
@@ -86,16 +95,12 @@ class FixedRun(ContinuousRun):
         if failure := halved.failure:
             outcome = f"the run fails at {unit} {failure.time:.6g} ({failure.subject})"
             return f"{opening}, {outcome}. {advice}"
-        pair = np.nan_to_num([first.values, halved.values], posinf=0, neginf=0)
-        largest = np.abs(pair).max(axis=(0, 1))
-        gaps = np.abs(pair[0] - pair[1]) / np.where(largest > 0, largest, 1)
-        row, column = np.unravel_index(gaps.argmax(), gaps.shape)
-        if gaps[row, column] <= _NOTICEABLE:
+        gap = widest_gap(first.values, halved.values)
+        if gap is None:
             return None
-        return (
-            f"{opening}, {model.columns[column]} at {unit} {first.times[row]:g} is "
-            f"{pair[1, row, column]:.4g}, not {pair[0, row, column]:.4g}. {advice}"
-        )
+        (row, column), before, after = gap
+        found = f"{model.columns[column]} at {unit} {first.times[row]:g} is {after:.4g}"
+        return f"{opening}, {found}, not {before:.4g}. {advice}"
 
     def __init__(self, model: Ecosystem, *, seed: int = 0, replicate: int = 0) -> None:
         super().__init__(model, seed=seed, replicate=replicate)

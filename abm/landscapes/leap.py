@@ -17,6 +17,7 @@ from abm.leap import LeapRun
 from abm.leap_world import new_lanes, new_world
 from abm.model_arrays import Row, arrays_of
 from ecosystem.errors import InputError
+from ecosystem.expressions import COMPARISONS
 from ecosystem.following import Watch
 from ecosystem.kernels.evaluate import Records
 from ecosystem.kernels.instructions import Op
@@ -29,6 +30,7 @@ from ecosystem.trajectory import Array
 # Times the root of the tolerance: the length of a sweep, as a share of the time in which the
 # animals that move are turned over. Its error goes as the square of that.
 _PACE = 1.5
+_MOST_LOCAL_STOPS = 2000  # with more, a patch meets its pulses and catastrophes within its own turn
 _FEWEST_SWEEPS = 100  # of a run, since a rate may rise from nothing within one
 
 
@@ -55,25 +57,26 @@ class LeapLandscape(StochasticLandscape):
         tallies, members = self._follower.tallies, species_members(self.model.structure)
         followed = [each.index for each in tallies if each.kind == "amount"]
         followed += [i for each in tallies if each.kind == "occupied" for i in members[each.index]]
-        self._pace_by(followed)
+        self._pace_by(followed, by_patch=any(each.patch is not None for each in tallies))
 
     def _fresh_rows(self) -> FreshRows:
         return _fresh_rows(self.model, self.limit)
 
     def _prepare(self) -> None:
         self._lanes = new_lanes(self._first[0], 1)
-        self._pace_by([])
+        self._pace_by([], by_patch=False)
+        self.land.clock["waits_for_chance"] = _local_strikes(self.model) <= _MOST_LOCAL_STOPS
 
-    def _pace_by(self, followed: Iterable[int]) -> None:
+    def _pace_by(self, followed: Iterable[int], *, by_patch: bool) -> None:
         model, followed = self.model, frozenset(followed)
-        pacers = _pacers(model, followed)
+        pacers = _pacers(model, followed, by_patch)
         is_paced = len(pacers) or (followed and model.network.channels)
         span = model.until - model.settings.start
         clock = {
             "pace": _PACE * math.sqrt(model.settings.tolerance),
             "longest": span / _FEWEST_SWEEPS if is_paced and span else math.inf,
             "follows_time": len(pacers) and self._fresh.parts[0].clock["follows_time"][0],
-            "has_pulses": any(action.rate for action in model.structure.actions),
+            "traces_turns": not by_patch,
         }
         self._sweeps = Sweeps(layout.Sweep.array([clock]), pacers)
         self.land.clock["is_disturbed"] = True
@@ -97,14 +100,14 @@ def _fresh_rows(model: Ecosystem, limit: float) -> FreshRows:
 
 
 @lru_cache(maxsize=4)
-def _pacers(model: Ecosystem, followed: frozenset[int]) -> Records:
+def _pacers(model: Ecosystem, followed: frozenset[int], by_patch: bool) -> Records:
     """For the compartments that animals leave or come to at a rate, and those that are followed."""
     assert model.landscape
     routes = [route for route in model.landscape.routes if route.channel is not None]
     paced = {*followed, *(r.source for r in routes), *(r.gain.compartment for r in routes)}
     changes = new_world(arrays_of(model.structure)).changes[["channel", "compartment"]].tolist()
     places = {pair: place for place, pair in enumerate(changes)}
-    delicate = {route.channel for route in routes if _is_delicate(model, route)}
+    delicate = {route.channel for route in routes if by_patch or _is_delicate(model, route)}
     rows: list[Row] = []
     for number, channel in enumerate(model.network.channels):
         dispersal = channel.flow.dispersal
@@ -129,4 +132,16 @@ def _is_delicate(model: Ecosystem, route: Route) -> bool:
     meets_switch = any(
         out in followers and op in (*JUMPS, Op.EQUAL) for op, out, _ in program.instructions
     )
-    return meets_switch or bool(route.dispersal.settlement and route.dispersal.returns)
+    if not (settlement := route.dispersal.settlement):
+        return meets_switch
+    calls = model.structure.definitions.calls([settlement])
+    has_switch = any(each.function in (*COMPARISONS, "floor", "ceil", "round") for each in calls)
+    return meets_switch or has_switch or route.dispersal.returns
+
+
+def _local_strikes(model: Ecosystem) -> float:
+    """How many local pulses and catastrophes a run may expect."""
+    rates = [
+        model.by_patch.each(a.rate).sum() for a in model.structure.actions if a.rate and a.local
+    ]
+    return float(sum(rates)) * (model.until - model.settings.start)

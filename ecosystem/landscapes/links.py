@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ecosystem.landscapes.patches import EARTH_RADIUS, Array, Indices, Patches
+from ecosystem.landscapes.patches import Array, Indices, Patches
 from ecosystem.positions import Position
 from ecosystem.schema import LinkSection
 

@@ -39,7 +39,9 @@ class Presence:
         if not patches.has_positions or np.isinf(arrival).all():
             return np.full(len(patches), math.nan)
         is_first = arrival == arrival.min()
-        return patches.distances(np.arange(len(patches)), patches.nearest_of(np.flatnonzero(is_first)))
+        return patches.distances(
+            np.arange(len(patches)), patches.nearest_of(np.flatnonzero(is_first))
+        )
 
     def rate_of_spread(self, patches: Patches, species: int, start: float, end: float) -> float:
         """The gain in the distance to the furthest patch reached, for each unit of time.

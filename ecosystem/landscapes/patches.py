@@ -116,11 +116,6 @@ class Patches:
             gaps = np.minimum(gaps, np.multiply(self.grid.shape, self.grid.cell_size) - gaps)
         return np.sqrt((gaps**2).sum(axis=-1))
 
-
-def _as_number(name: str) -> float | str:
-    """A spreadsheet makes 7 of "007"."""
-    return float(name) if name.replace(".", "", 1).isdecimal() else name
-
     def nearest_of(self, chosen: Indices) -> Indices:
         """For each patch, the nearest of some."""
         if len(chosen) * len(self) <= _FEW_PAIRS:
@@ -138,10 +133,21 @@ def _as_number(name: str) -> float | str:
     @cached_property
     def _points(self) -> Array:
         if not self.in_degrees:
-            return self.grid.cells * float(self.grid.cell_size) if self.grid else self.coordinates
+            return (
+                self.grid.cells.astype(float) * self.grid.cell_size
+                if self.grid
+                else self.coordinates
+            )
         east, north = self.coordinates.T * (np.pi / 180)
         across = np.cos(north)
-        return EARTH_RADIUS * np.column_stack([across * np.cos(east), across * np.sin(east), np.sin(north)])
+        return EARTH_RADIUS * np.column_stack(
+            [across * np.cos(east), across * np.sin(east), np.sin(north)]
+        )
+
+
+def _as_number(name: str) -> float | str:
+    """A spreadsheet makes 7 of "007"."""
+    return float(name) if name.replace(".", "", 1).isdecimal() else name
 
 
 def cell_name(cell: list[int]) -> str:

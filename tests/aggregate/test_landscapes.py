@@ -383,3 +383,17 @@ def test_the_ledger_keeps_the_young_of_a_clutch_that_has_since_changed(engine, l
     run = begin(text + landscape, 3, engine)
     run.advance([3])
     assert run.ledger()[0].change == pytest.approx((20 if landscape else 10) * math.expm1(2))
+
+
+def test_a_step_that_misplaces_animals_is_reported_though_their_total_is_right():
+    text = """
+    format = 1
+    run.until = 2
+    species.a = "if(patch.x == 0, 100, 0)"
+    dispersal = [{ of = "a", rate = 1.8 }]
+    landscape.grid = [2]
+    """
+    for step, is_reported in ((1, True), (0.001, False)):
+        model = loads(text).with_settings(engine="fixed", dt=step)
+        first = class_of(model)(model).advance([0, 1, 2])
+        assert ('a in "x' in (class_of(model).caveat(model, first, 0) or "")) == is_reported

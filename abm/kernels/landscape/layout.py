@@ -262,7 +262,7 @@ class Sweep(Record):
     longest: float  # for any sweep
     pace: float  # and as a share of the time of that turnover
     follows_time: bool  # some rate does, and animals move at a rate
-    has_pulses: bool  # or catastrophes, which may come to a patch at any time
+    traces_turns: bool  # only totals are followed, which are sound after each patch's turn
 
 
 class Sweeps(NamedTuple):

@@ -154,7 +154,7 @@ def _sweep(
             _send_emigrants(land, worlds, agendas, number, start, end)
             turnover = _turnover(land, sweeps, at_offset(worlds, number * clock.stride), number)
             sweep.fastest = max(sweep.fastest, turnover)
-            if clock.has_new_tallies:  # as if the patches' changes were spread through the sweep
+            if clock.has_new_tallies and sweep.traces_turns:  # as if spread through the sweep
                 trace(land, start + (end - start) * (sweep.done % count + 1) / count)
         sweep.done += 1
     if clock.failure:
@@ -221,7 +221,7 @@ def _turnover(land: Land, sweeps: Sweeps, world: LeapWorld, number: int) -> floa
         is_still = own.steady and own.rates_are_known and not (own.has_pools or len(world.rules))
         for channel in world.channels:
             is_still &= channel.propensity == 0 and not channel.paced
-        land.patches[number].is_still = is_still and not sweeps.clock[0].has_pulses
+        land.patches[number].is_still = is_still and land.clock[0].waits_for_chance
     return fastest
 
 
