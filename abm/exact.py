@@ -56,9 +56,16 @@ class ExactRun(StochasticRun):
         self._detailed = detailed_species(model, self.histories, journal)
         super().__init__(model, seed=seed, replicate=replicate, begun=begun)
         self.journal.clear(self.next_id)
-        # A batch gives only counts, which are the same whichever animals each event befalls.
+        if not begun:
+            self.keep_only_counts()
+
+    def keep_only_counts(self) -> None:
+        """Leave the animals' records out from now on, unless the model reads them.
+
+        The counts are the same whichever animals each event befalls.
+        """
         reads = self.world.details, self.world.attributes, self.agenda.attributes
-        self.world.clock["is_anonymous"] = not (begun or any(map(len, reads)))
+        self.world.clock["is_anonymous"] = not any(map(len, reads))
 
     @property
     def next_id(self) -> int:

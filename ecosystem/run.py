@@ -12,6 +12,7 @@ from ecosystem.checks import amount_problem, check_draws, fate_problem, rate_pro
 from ecosystem.errors import InputError, suggest
 from ecosystem.evaluation import Scope
 from ecosystem.following import Watch
+from ecosystem.functions import Value
 from ecosystem.instants import InstantScope
 from ecosystem.ledger import ActionChanges, Entry, action_line, flow_ledger
 from ecosystem.model import Ecosystem
@@ -131,7 +132,7 @@ class Run(ABC):
         """Make one of an action's changes, and enter it in `_action_changes`."""
 
     @abstractmethod
-    def _resume(self, new_constants: Mapping[str, float]) -> None:
+    def _resume(self, new_constants: Mapping[str, Value]) -> None:
         """Go on after a change of the stocks, and perhaps of some constants."""
 
     def born(self) -> Array:

@@ -82,6 +82,10 @@ class Structure:
 
     def event_names(self) -> list[str]:
         """The name of everything that the ledger or a running total may show."""
+        return list(self._event_names)
+
+    @cached_property
+    def _event_names(self) -> list[str]:
         names = [flow.name for flow in self.flows] + [action.name for action in self.actions]
         return list(dict.fromkeys(names + [f.name for a in self.actions for f in a.fates]))
 

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,22 +20,20 @@ from abm.memory import own_copy, row_of, views_of
 from abm.model_arrays import arrays_of
 from abm.stochastic import LARGEST_COUNT
 from ecosystem.checks import amount_problem
-from ecosystem.errors import InputError
 from ecosystem.following import Watch
 from ecosystem.functions import Value
 from ecosystem.kernels.evaluate import Records
 from ecosystem.landscapes.following import LandscapeFollower
 from ecosystem.landscapes.occupancy import Presence
 from ecosystem.landscapes.patches import Indices
-from ecosystem.landscapes.run import SET_OUT, LandscapeRun, counted_columns, has_own_value
+from ecosystem.landscapes.run import SET_OUT, LandscapeRun, counted_columns
 from ecosystem.landscapes.weather import PatchWeather, Seeding
 from ecosystem.ledger import ActionChanges
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Action, Effect
-from ecosystem.positions import Position
 from ecosystem.run import TRACE_BATCH
 from ecosystem.streams import random_stream, stream_states
-from ecosystem.trajectory import Array, FailureKind, PatchReport, Report, Trajectory
+from ecosystem.trajectory import Array, PatchReport, Report, Trajectory
 
 _TALLY_KINDS = {"amount": layout.AMOUNT, "variable": layout.VARIABLE, "occupied": layout.OCCUPIED}
 
@@ -61,7 +59,6 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
         self._fresh = fresh = self._fresh_rows()
         self._causes, self._steady = dict(fresh.causes), dict(fresh.constants)
         self._follower: LandscapeFollower | None = None
-        self._blamed: int | None = None
         self._earlier = np.zeros((2, len(model.network.channels)))  # events and young, if resumed
         self.land = new_land(model, fresh, self.limit)
         world, agenda = fresh.parts
@@ -150,12 +147,6 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
             changes = {line: change for line, change, happened in done if happened}
         return changes | {k: changes.get(k, 0) + v for k, v in self._action_changes.items()}
 
-    def counts(self) -> dict[str, float]:
-        if self._blamed is None:
-            return super().counts()
-        sizes = self.model.network.by_stock(self.patch_state()[self._blamed])
-        return dict(zip(self.model.stocks, sizes.tolist(), strict=True))
-
     def follow(self, watches: Sequence[Watch]) -> None:
         self._follower = LandscapeFollower(self.model, watches, one_by_one=self.keeps_individuals)
         rows = [
@@ -206,21 +197,6 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
         for line, change in changes.items():
             self._action_changes[line] += change
 
-    def set_parameters(self, values: Mapping[str, float]) -> None:
-        """`"K@North"` sets one patch's, and a bare name those that have none of their own."""
-        model, fixed = self.model, self.model.structure.fixed_parameters()
-        model.with_values(values)
-        constants, changed = self._steady | self.patch_constants(), dict[str, Value]()
-        for written, value in values.items():
-            name, _, patch = written.partition("@")
-            if name not in model.parameters:
-                raise InputError(f'no parameter "{name}".')
-            if name in fixed:
-                raise fixed[name].error(f'this uses "{name}", which so cannot change in a run.')
-            is_set = np.array(model.patches) == patch if patch else ~has_own_value(model, name)
-            changed[name] = np.where(is_set, value, (constants | changed)[name])
-        self._resume(changed)
-
     def apply_in(
         self, action: Action, patches: Indices, drawn: Mapping[str, float] | None = None
     ) -> None:
@@ -240,7 +216,7 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
             if effect.target in model.network.members:
                 self._change_stock_in(patches, effect, own, action)
             else:
-                changed[effect.target] = np.array(np.broadcast_to(constants[effect.target], count))
+                changed[effect.target] = self._column(effect.target)
                 changed[effect.target][patches] = own
         if changed:
             self._resume(changed)
@@ -419,33 +395,9 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
             row_of(each, clock["patch"]) for each in (self.worlds, self.agendas)
         )
         self._blamed = int(clock["patch"]) if is_local else None
-        if status in (Status.BAD_MOVE, Status.BAD_SETTLEMENT):
-            route, value = self.landscape.routes[clock["route"]], clock["bad_value"]
-            place, what = route.dispersal.place, "a share" if route.dispersal.share else "a number"
-            if status == Status.BAD_SETTLEMENT:
-                place, what = place / "settlement", "a chance of settling"
-            advice = "Keep it in range with clamp(...) or max(...)."
-            self._fail(
-                "bad value", route.name, f'"{route.name}" has {what} of {value:g}', place, advice
-            )
-        elif status == Status.BAD_CONSTANTS:
-            own = {n: float(v[clock["patch"]]) for n, v in self.patch_constants().items()}
-            means, self.constants = self.constants, self.constants | own
-            self._check_constants(self._agenda_arrays.variables)
-            self._fail("bad value", "", "a clutch, a wait or a sex ratio is impossible")
-            self.constants = means
+        if status == Status.BAD_MOVE:
+            self._fail_on_move(self.landscape.routes[clock["route"]], clock["bad_value"])
+        elif status == Status.BAD_SETTLEMENT:
+            self._fail_on_settlement(self.landscape.routes[clock["route"]], clock["bad_value"])
         else:
             self._explain(status)
-        self._blamed = None
-
-    def _fail(
-        self,
-        kind: FailureKind,
-        subject: str,
-        problem: str,
-        source: Action | Any | Position | None = None,
-        advice: str = "",
-    ) -> None:
-        if self._blamed is not None:
-            problem = f'in the patch "{self.model.patches[self._blamed]}", {problem}'
-        super()._fail(kind, subject, problem, source, advice)

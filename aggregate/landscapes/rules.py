@@ -13,8 +13,7 @@ import numpy as np
 
 from aggregate.landscapes.moves import Departure, expected_moves
 from aggregate.landscapes.timeline import Due, PatchTimeline
-from ecosystem.checks import check_draws, may_be_negative
-from ecosystem.errors import InputError, suggest
+from ecosystem.checks import may_be_negative
 from ecosystem.evaluation import Scope
 from ecosystem.expected import Expected, effect_changes, expected_fates, fate_changes
 from ecosystem.expressions import ONE
@@ -28,7 +27,6 @@ from ecosystem.ledger import ActionChanges
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Action
 from ecosystem.plain_run import PlainRun
-from ecosystem.trajectory import FailureKind
 
 _ALL = slice(None)
 
@@ -44,8 +42,6 @@ class PatchRules(LandscapeRun, PlainRun):
         self._scales = model.scale * self.landscape.patches.areas
         self._rule_holds = [np.zeros(len(model.patches), bool) for _ in self._rules]
         self._journeys_at_set_times = np.zeros((len(self.landscape.routes), 3))
-        self._set_for_one = set(model.patch_values)
-        self._blamed: int | None = None
 
     @abstractmethod
     def _amounts(self) -> Array:
@@ -55,9 +51,7 @@ class PatchRules(LandscapeRun, PlainRun):
         return self._amounts().T.copy()
 
     def state(self) -> Array:
-        """The totals; but while a failure is being described, the animals of its patch."""
-        amounts = self._amounts()
-        return amounts.sum(axis=1) if self._blamed is None else amounts[:, self._blamed]
+        return self._amounts().sum(axis=1) if self._blamed is None else super().state()
 
     def patch_constants(self) -> dict[str, Array]:
         return dict(self._by_patch)
@@ -76,25 +70,6 @@ class PatchRules(LandscapeRun, PlainRun):
                 action, np.asarray(patches), scope
             )
 
-    def set_parameters(self, values: Mapping[str, float]) -> None:
-        """Here "K@Mill" is one patch's, and "K" that of the patches with none of their own."""
-        model, patches = self.model, self.landscape.patches
-        fixed = model.structure.fixed_parameters()
-        named = [(*written.partition("@")[::2], value) for written, value in values.items()]
-        for name, _, _ in named:
-            if name not in model.parameters:
-                raise InputError(f'no parameter "{name}". {suggest(name, model.parameters)}')
-            if name in fixed:
-                raise fixed[name].error(f'this uses "{name}", which so cannot change in a run.')
-        model.with_values(values)
-        self._set_for_one |= {(name, patch) for name, patch, _ in named if patch}
-        changed = {name: self._column(name) for name, _, _ in named}
-        for name, patch, value in named:
-            has_none = np.isnan(patches.given.get(name, np.full(len(patches), np.nan)))
-            has_none[self.patches_named([p for n, p in self._set_for_one if n == name])] = False
-            changed[name][patches.numbers[patch] if patch else has_none] = value
-        self._resume(changed)
-
     @cached_property
     def _by_patch(self) -> dict[str, Array]:
         return dict(self.model.by_patch.constants)
@@ -104,9 +79,6 @@ class PatchRules(LandscapeRun, PlainRun):
 
     def _scope_of_constants(self) -> Scope:
         return self.model.by_patch.scope(self._local_constants())
-
-    def _column(self, name: str) -> Array:
-        return np.full(len(self._everywhere), self._local_constants()[name], float)
 
     def _take_up(self, constants: Mapping[str, Value]) -> None:
         self._by_patch.update(constants)
@@ -238,9 +210,7 @@ class PatchRules(LandscapeRun, PlainRun):
         amounts[(state[route.source] == 0) | (dispersal.links.outflows == 0)] = 0
         highest = 1 + CHANCE_SLACK if dispersal.share else np.finfo(float).max
         for patch in self._blaming(~((amounts >= 0) & (amounts <= highest))):
-            what = "a share of {:g}, not between 0 and 1" if dispersal.share else "a number of {:g}"
-            problem = f'"{route.name}" has {what.format(amounts[patch])}'
-            self._fail("bad value", route.name, problem, dispersal.place)
+            self._fail_on_move(route, amounts[patch])
         if not dispersal.share:
             present = state[self.model.network.members[dispersal.of]].sum(axis=0)
             amounts = amounts * self._scales / np.maximum(present, 1e-200)
@@ -259,39 +229,9 @@ class PatchRules(LandscapeRun, PlainRun):
             moved[key] = moved.get(key, 0.0) + number
         return moved
 
-    def _check_constants(self, changed: Any) -> None:
-        """The patches with the least or the most of a clutch, a wait or a sex ratio are checked."""
-        structure, scope = self.model.structure, self._scope_of_constants()
-        trees = [flow.clutch.mean for flow in structure.flows if flow.clutch]
-        trees += [flow.timer.distribution.mean for flow in structure.flows if flow.timer]
-        trees += [each.female_share for each in structure.species.values() if each.female_share]
-        for patch in {
-            int(end(scope.value(tree))) for tree in trees for end in (np.argmin, np.argmax)
-        }:
-            own = {name: float(column[patch]) for name, column in self._by_patch.items()}
-            start = self.model.by_patch.start_of(patch)
-            try:
-                check_draws(structure, Scope(structure.definitions, self.constants | own, start))
-            except InputError as error:
-                self._blamed = patch
-                self._fail_on_constants(changed, error)
-
     def _blaming(self, is_wrong: Value, patches: Indices | slice = _ALL) -> Iterator[int]:
         """The first place, if any, where something is wrong. The next failure names its patch."""
         if is_wrong.any():
             place = int(is_wrong.argmax())
             self._blamed = int(self._everywhere[patches][place])
             yield place
-
-    def _fail(
-        self, kind: FailureKind, subject: str, problem: str, source: Any = None, advice: str = ""
-    ) -> None:
-        if self._blamed is not None:
-            problem = f'in the patch "{self.model.patches[self._blamed]}", {problem}'
-        self._blamed = None
-        super()._fail(kind, subject, problem, source, advice)
-
-    def _fail_on_settlement(self, route: Route, chance: float) -> None:
-        problem = f'"{route.name}" has a chance of settling of {chance:.7g}, not between 0 and 1'
-        place = route.dispersal.place / "settlement"
-        self._fail("bad value", route.name, problem, place, "Keep it in range with clamp(...).")

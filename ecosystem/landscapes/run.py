@@ -3,12 +3,16 @@
 import math
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ecosystem.checks import check_draws
+from ecosystem.errors import InputError, suggest
+from ecosystem.evaluation import Scope
 from ecosystem.landscapes.landscape import Landscape, Route
 from ecosystem.landscapes.occupancy import Presence
 from ecosystem.landscapes.patches import Array, Indices
@@ -17,6 +21,7 @@ from ecosystem.model import Ecosystem
 from ecosystem.parts import Action
 from ecosystem.positions import Source
 from ecosystem.run import Run
+from ecosystem.trajectory import FailureKind
 
 # The columns of `journeys`. Whoever set out, and neither arrived nor was lost, returned.
 SET_OUT, ARRIVED, LOST = range(3)
@@ -34,6 +39,7 @@ class LandscapeRun(Run):
 
     on_landscapes: ClassVar[bool] = True
     reports_patches = False
+    _blamed: int | None = None  # the patch of a failure, while that is being described
 
     @property
     def landscape(self) -> Landscape:
@@ -68,7 +74,28 @@ class LandscapeRun(Run):
         self.apply_in(action, np.arange(len(self.landscape.patches)), drawn)
 
     def state(self) -> Array:
-        return self.patch_state().sum(axis=0)
+        """The totals; but while a failure is being described, the animals of its patch."""
+        state = self.patch_state()
+        return state.sum(axis=0) if self._blamed is None else state[self._blamed]
+
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        """Here "K@Mill" is one patch's, and "K" that of the patches with none of their own."""
+        model, patches = self.model, self.landscape.patches
+        fixed = model.structure.fixed_parameters()
+        named = [(*written.partition("@")[::2], value) for written, value in values.items()]
+        for name, _, _ in named:
+            if name not in model.parameters:
+                raise InputError(f'no parameter "{name}". {suggest(name, model.parameters)}')
+            if name in fixed:
+                raise fixed[name].error(f'this uses "{name}", which so cannot change in a run.')
+        model.with_values(values)
+        self._set_for_one.update({(name, patch) for name, patch, _ in named if patch})
+        changed = {name: self._column(name) for name, _, _ in named}
+        for name, patch, value in named:
+            has_none = np.isnan(patches.given.get(name, np.full(len(patches), np.nan)))
+            has_none[self.patches_named([p for n, p in self._set_for_one if n == name])] = False
+            changed[name][patches.numbers[patch] if patch else has_none] = value
+        self._resume(changed)
 
     def ledger(self) -> list[Entry]:
         lines: dict[Line, float] = defaultdict(float)
@@ -82,6 +109,15 @@ class LandscapeRun(Run):
         place = Source(self.model.name).at()
         return np.array([self.landscape.patches.find(name, place) for name in names], np.intp)
 
+    @cached_property
+    def _set_for_one(self) -> set[tuple[str, str]]:
+        return set(self.model.patch_values)
+
+    def _column(self, name: str) -> Array:
+        """A copy of a constant's value in each patch."""
+        value = self.patch_constants().get(name, self.constants[name])
+        return np.full(len(self.landscape.patches), value, float)
+
     def _densities(self) -> dict[str, float]:
         names = (part.name for part in self.model.network.compartments)
         return dict(zip(names, self.state() / self.model.whole_scale, strict=True))
@@ -89,6 +125,48 @@ class LandscapeRun(Run):
     def _reached(self) -> float:
         """How far the run is sound."""
         return math.nextafter(self.time, -math.inf) if self.failure else self.time
+
+    def _check_constants(self, changed: Iterable[str]) -> None:
+        """The patches with the least or the most of a clutch, a wait or a sex ratio are checked."""
+        structure, by_patch = self.model.structure, self.patch_constants()
+        scope = self.model.by_patch.scope(self.constants | by_patch)
+        trees = [flow.clutch.mean for flow in structure.flows if flow.clutch]
+        trees += [flow.timer.distribution.mean for flow in structure.flows if flow.timer]
+        trees += [each.female_share for each in structure.species.values() if each.female_share]
+        for patch in {
+            int(end(scope.value(tree))) for tree in trees for end in (np.argmin, np.argmax)
+        }:
+            own = {name: float(column[patch]) for name, column in by_patch.items()}
+            start = self.model.by_patch.start_of(patch)
+            try:
+                check_draws(structure, Scope(structure.definitions, self.constants | own, start))
+            except InputError as error:
+                self._blamed = patch
+                self._fail_on_constants(changed, error)
+
+    def _fail(
+        self, kind: FailureKind, subject: str, problem: str, source: Any = None, advice: str = ""
+    ) -> None:
+        if self._blamed is not None:
+            problem = f'in the patch "{self.model.patches[self._blamed]}", {problem}'
+        self._blamed = None
+        super()._fail(kind, subject, problem, source, advice)
+
+    def _fail_on_settlement(self, route: Route, chance: float) -> None:
+        problem = f'"{route.name}" has a chance of settling of {chance:.7g}, not between 0 and 1'
+        place = route.dispersal.place / "settlement"
+        self._fail("bad value", route.name, problem, place, "Keep it in range with clamp(...).")
+
+    def _fail_on_move(self, route: Route, amount: float) -> None:
+        what = (
+            "a share of {:g}, not between 0 and 1" if route.dispersal.share else "a number of {:g}"
+        )
+        self._fail(
+            "bad value",
+            route.name,
+            f'"{route.name}" has {what.format(amount)}',
+            route.dispersal.place,
+        )
 
 
 def _journey_lines(
