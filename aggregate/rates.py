@@ -81,13 +81,19 @@ class Rates:
         *,
         individuals: bool,
     ) -> Array:
-        """As `channel_rates`, but with a row for each of `read`, and one for each of `numbers`."""
-        scale, amounts = model.scale, np.ascontiguousarray(amounts)
+        """As `channel_rates`, but with a row for each of `read`, and one for each of `numbers`.
+
+        With a third axis, which is of a landscape's patches, each has its own area and start.
+        """
+        scale: Value = model.scale
+        amounts, scope_of = np.ascontiguousarray(amounts), model.scope
+        if model.landscape and amounts.ndim == 3:
+            scale, scope_of = scale * model.landscape.patches.areas, model.by_patch.scope
         densities = list(amounts / scale)
         named = {part.name: each for part, each in zip(self._parts, densities, strict=True)}
-        scope = model.scope({**constants, **named, "time": np.asarray(times, dtype=float)})
-        least = np.fmin.reduce(amounts, axis=1, initial=np.inf).tolist()
-        rates = np.empty((len(self.numbers), amounts.shape[1]))
+        scope = scope_of({**constants, **named, "time": np.asarray(times, dtype=float)})
+        least = np.fmin.reduce(amounts, axis=tuple(range(1, amounts.ndim)), initial=np.inf).tolist()
+        rates = np.empty((len(self.numbers), *amounts.shape[1:]))
         with np.errstate(all="ignore"):
             values = [scope.value(tree) * scale for tree in self._trees]
             for rate, (tree, per, needs, two_way) in zip(rates, self._terms, strict=True):

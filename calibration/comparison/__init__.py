@@ -6,7 +6,8 @@
 `integration` checks the `solved_path` of the equations.
 `leap_steps` checks `leap` within its `leeway`, and `causes` explains a gap, if need be in
 `larger_habitats`; both make further `trials`. `verdict` says what passed, within the
-`false_alarms`, and `findings` what is worth knowing. docs/compare.md has the reasoning.
+`false_alarms`, and `findings` what is worth knowing. `landscapes` has what is added for
+many patches. docs/compare.md has the reasoning.
 """
 
 from calibration.comparison.crosscheck import CrossCheck, cross_check

@@ -26,11 +26,11 @@ _EVENTS_A_STRETCH = 16_000
 _EVENTS_BY_GLANCES = 18_000  # more, to make up for the width of their bounds
 _STEPS_A_STRETCH = 128
 _LOOKS_A_RUN = 4096  # at rates that change with time, where events are too far apart
-_CELLS_AT_ONCE = 400_000  # small enough for the processor's cache
+CELLS_AT_ONCE = 400_000  # small enough for the processor's cache
 
 # A step of the leap engine turns over about this share of any stock, or one animal.
-_TURNOVER = 0.05
-_ABRUPT = 10.0  # a rate that could change this many times over in a step cannot be followed
+TURNOVER = 0.05
+ABRUPT = 10.0  # a rate that could change this many times over in a step cannot be followed
 
 
 def auditor_of(run: Run) -> "EventAuditor | StepAuditor":
@@ -41,11 +41,12 @@ def auditor_of(run: Run) -> "EventAuditor | StepAuditor":
 def needs_steps(model: Ecosystem, engine: str) -> bool:
     """Whether a run must be stopped again and again to be followed, which is slow."""
     pools = {stock.name for stock in model.network.stocks if stock.continuous}
-    return engine != "exact" or not pools.isdisjoint(_read_by_events(model.structure))
+    is_traced = engine == "exact" and not model.landscape
+    return not (is_traced and pools.isdisjoint(read_by_events(model.structure)))
 
 
 @lru_cache(maxsize=32)
-def _read_by_events(structure: Structure) -> set[str]:
+def read_by_events(structure: Structure) -> set[str]:
     """The names that decide how often whole animals are moved."""
     parts, leaves = structure.network.compartments, structure.definitions.leaves
     names: set[str] = set()
@@ -59,7 +60,7 @@ def _pools(model: Ecosystem) -> NDArray[np.bool_]:
     return np.array([part.stock.continuous for part in model.network.compartments], dtype=bool)
 
 
-def _about(step: float, run: Run, rng: np.random.Generator) -> float:
+def about(step: float, run: Run, rng: np.random.Generator) -> float:
     """A time about one step ahead. Steps are uneven, so that no cycle can hide between them."""
     return run.time + max(step * rng.uniform(0.6, 1.6), 8 * margin(run.time))
 
@@ -79,7 +80,7 @@ class EventAuditor:
         self._run = run
         self._pools = _pools(model)
         self._stepping = needs_steps(model, run.engine)
-        self._steady = not self._stepping and "time" not in _read_by_events(model.structure)
+        self._steady = not self._stepping and "time" not in read_by_events(model.structure)
         self._rng = random_stream(run.seed, run.replicate, "audit")
         looks = 0 if self._steady or self._stepping else _LOOKS_A_RUN
         self._looks = np.sort(self._rng.uniform(model.settings.start, model.until, looks))
@@ -99,7 +100,7 @@ class EventAuditor:
         self.tally.stretches += 1
         while self._allowance > 0 and run.time < end and not run.failure:
             self._open(settled=True)
-            go_to(min(_about(step, run, self._rng), end), self._on_pause)
+            go_to(min(about(step, run, self._rng), end), self._on_pause)
         if self._fired is not None:
             run.end_trace()
             self._fired = None
@@ -162,7 +163,7 @@ class EventAuditor:
         self._kept = []
         channels = self._others.numbers
         rates = partial(self._others.at, self._run.model, self._constants, individuals=True)
-        size = _CELLS_AT_ONCE // max(len(channels), before.shape[1]) + 1
+        size = CELLS_AT_ONCE // max(len(channels), before.shape[1]) + 1
         for start in range(0, len(lengths), size):
             rows = slice(start, start + size)
             first = rates(starts[rows], before[rows].T).T
@@ -204,14 +205,14 @@ class StepAuditor:
         length = longest / 4096
         steps: list[_Step] = []
         while len(steps) < _STEPS_A_STRETCH and run.time < end and not run.failure:
-            steps.append(step := self._step(min(_about(length, run, self._rng), end), go_to))
-            sizes = np.maximum(np.abs(step.before), 1 / _TURNOVER)
-            turnover = np.max(self._moved @ np.abs(step.fired) / sizes) / _TURNOVER
+            steps.append(step := self._step(min(about(length, run, self._rng), end), go_to))
+            sizes = np.maximum(np.abs(step.before), 1 / TURNOVER)
+            turnover = np.max(self._moved @ np.abs(step.fired) / sizes) / TURNOVER
             length = min(length / max(turnover, 1 / 2), longest)
         if steps:
             self.tally.stretches += 1
             self._steps += steps
-        if len(self._steps) * len(self.tally.events) > _CELLS_AT_ONCE:
+        if len(self._steps) * len(self.tally.events) > CELLS_AT_ONCE:
             self._count()
 
     def finish(self) -> Tally:
@@ -250,7 +251,7 @@ class StepAuditor:
     def _is_smooth(self, given: dict[str, Array], states: Array) -> Array:
         """For each step and channel, judging by its start alone: is no threshold within reach?"""
         model = self._run.model
-        reach = _TURNOVER * np.abs(states) + 2 * ~_pools(model)
+        reach = TURNOVER * np.abs(states) + 2 * ~_pools(model)
         above = states + np.maximum(reach, self._largest_gains)  # a flock may come at any moment
         nearby = np.stack([np.where(states < 0, states, (states - reach).clip(0)), above])
         parts = model.network.compartments
@@ -261,4 +262,4 @@ class StepAuditor:
             [np.broadcast_to(scope.value(each.rate), shape) for each in model.network.channels]
         )
         highest, lowest = rates.max(axis=1), rates.min(axis=1)
-        return (np.isfinite(highest) & (highest <= _ABRUPT * lowest)).T
+        return (np.isfinite(highest) & (highest <= ABRUPT * lowest)).T

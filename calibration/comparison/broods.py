@@ -11,13 +11,13 @@ from aggregate.noise.sources import clutch_variance
 from calibration.comparison.sums import Sum
 from calibration.comparison.tally import Tally
 from ecosystem.model import Ecosystem
+from ecosystem.structure import Structure
 
 
 def brood_sums(model: Ecosystem, tally: Tally) -> list[Sum]:
-    """One for each such flow, unless the weather or a trigger changes its broods during a run."""
+    """One for each such flow, unless its broods change during a run or differ among patches."""
     structure, scope = model.structure, model.scope(model.constants())
-    changing = {each.name for each in structure.variations}
-    changing |= {effect.target for action in structure.actions for effect in action.effects}
+    changing = changing_names(structure) | set(model.by_patch.constants if model.landscape else ())
     channels = defaultdict(list)
     for number, channel in enumerate(model.network.channels):
         channels[channel.flow.name].append(number)
@@ -37,6 +37,12 @@ def brood_sums(model: Ecosystem, tally: Tally) -> list[Sum]:
                 Sum(young_of(flow.name), young, young - expected, broods * variance, expected, jump)
             )
     return sums
+
+
+def changing_names(structure: Structure) -> set[str]:
+    """Those of the weather, and of whatever an action sets."""
+    targets = {effect.target for action in structure.actions for effect in action.effects}
+    return targets | {each.name for each in structure.variations}
 
 
 def young_of(flow: str) -> str:

@@ -22,12 +22,14 @@ from calibration.comparison.larger_habitats import (
     vanishing_species,
 )
 from calibration.comparison.leap_steps import FEWEST_RUNS, MOST_RUNS, compare_engines
-from calibration.comparison.leeway import starts_of, stock_columns
+from calibration.comparison.leeway import starts_of
 from calibration.comparison.trials import Trials
 from calibration.comparison.verdict import Check, Outcome, amount, listed
-from calibration.engines import engine_class
+from calibration.engines import class_of, engine_class
 from ecosystem.errors import InputError
 from ecosystem.expressions import Name
+from ecosystem.landscapes.run import LandscapeRun
+from ecosystem.model import Ecosystem
 from ecosystem.run import Array
 
 NAME = "gap"
@@ -51,7 +53,7 @@ class Cause(NamedTuple):
 
 def gaps_in(cells: pd.DataFrame, equations: Ensemble) -> list[Gap]:
     """The gaps of a table with the columns `stock`, `from`, `to` and `label`."""
-    times, columns = equations.times, equations.model.columns
+    times, columns = equations.times, equations.columns
     firsts, lasts = (np.searchsorted(times, cells[end]) for end in ("from", "to"))
     return [
         Gap(columns.index(stock), slice(first, last + 1), label)
@@ -146,13 +148,8 @@ class Inquiry:
         solved = self.trials.solved
         model = solved.model
         try:
-            state = engine_class(self.individuals.engine)(model).state() / model.scale
-            parts = model.network.compartments
-            whole: dict[str, float] = defaultdict(float)
-            for part, size in zip(parts, state.tolist(), strict=True):
-                if not part.stock.continuous:
-                    whole[part.stock.name + (f".{part.sex}" if part.sex else "")] += size
-            if all(math.isclose(model.start.number(Name(n)), size) for n, size in whole.items()):
+            usual, whole = _whole_starts(self.individuals.model)
+            if all(math.isclose(usual[name], size) for name, size in whole.items()):
                 return None
             rounded = self.trials.run(
                 model.with_values(starts_of(model) | whole), len(solved.values)
@@ -196,11 +193,15 @@ class Inquiry:
         seen = f"At a larger scale the gap shrinks{where}"
         if not habitat.failure:
             seen += f": {self._change(gaps[0], habitat)}"
-        looked_at = len(self.trials.solved.model.columns) * len({gap.rows.start for gap in gaps})
+        looked_at = len(self.trials.solved.columns) * len({gap.rows.start for gap in gaps})
         if not self._open(gaps, self.trials.solved, _PLAIN * len(gaps) / max(looked_at, len(gaps))):
             evidence = f"{seen}. But it is slight enough here to be chance; more runs would tell."
             return Cause("passed", "it is slight, and gone at a larger scale", evidence)
         evidence = f"{seen}. So this is a real effect of small numbers."
+        if self.individuals.model.landscape:
+            evidence += (
+                " In a landscape, a patch can be empty, and a front waits for whole animals."
+            )
         if not self.establishments:
             return Cause("passed", "small numbers, for it shrinks with scale", evidence)
         newcomers = listed([f'"{each.species}"' for each in self.establishments])
@@ -214,19 +215,23 @@ class Inquiry:
 
     def _of_lasting(self, gap: Gap, habitat: Habitat, vanishing: dict[str, float]) -> Cause:
         """The cause of a gap that the largest habitat did not close."""
-        model, leeway = self.trials.solved.model, self.trials.leeway
+        leeway = self.trials.leeway
         stays = f"It does not shrink with scale: {self._change(gap, habitat)}."
         strays = at_gaps(habitat.strays, [gap])
         allowed = at_gaps(leeway.around(self.trials.equations(len(strays))), [gap])
         end = self.trials.solved.times[gap.rows][-1]
         if species := next((name for name, since in vanishing.items() if since <= end), None):
             evidence = (
-                f'{stays} Even there the equations take "{species}" below {FEW} animals and '
-                "still count on it, while individuals die out."
+                f'{stays} Even there the equations take "{species}" below {FEW} animals'
+            ) + (
+                " in some patches and still count on it. Individuals die out there, or have yet to "
+                "arrive, so a front of them is slower."
+                if self.individuals.model.landscape
+                else " and still count on it, while individuals die out."
             )
             return Cause("passed", "the equations rest on a fraction of an animal", evidence)
         if (strays > allowed).all() or (strays < -allowed).all():
-            if gap.column < stock_columns(model):
+            if gap.column < self.trials.solved.stock_columns:
                 return Cause("failed", "a fault", f"The gap has no known cause. {stays}")
             evidence = f"{stays} A derived quantity can magnify the least difference in the stocks."
             return Cause("skipped", "a derived quantity does not settle", evidence)
@@ -279,6 +284,26 @@ class Inquiry:
 
     def _scale(self, habitat: Habitat) -> str:
         return f"scale {self.trials.solved.model.scale * habitat.factor:,.10g}"
+
+
+def _whole_starts(model: Ecosystem) -> tuple[dict[str, float], dict[str, float]]:
+    """By stock or sex, and patch, at a scale of 1: the file's start, and the individuals'."""
+    run = class_of(model)(model)
+    stated: dict[str, float] = defaultdict(float)
+    whole: dict[str, float] = defaultdict(float)
+    if isinstance(run, LandscapeRun):
+        places, states = [f"@{patch}" for patch in model.patches], run.patch_state()
+        starts = model.by_patch.densities * run.landscape.patches.areas[:, None]
+    else:
+        places, states = [""], run.state()[None]
+        starts = np.array([[model.start.number(Name(p.name)) for p in model.network.compartments]])
+    for part, own, sizes in zip(model.network.compartments, starts.T, states.T, strict=True):
+        name = part.stock.name + (f".{part.sex}" if part.sex else "")
+        for place, start, size in zip(places, own.tolist(), sizes.tolist(), strict=True):
+            if not part.stock.continuous:
+                stated[name + place] += start
+                whole[name + place] += size / model.scale
+    return stated, whole
 
 
 def _chosen(gaps: Sequence[Gap], mask: Mask) -> list[Gap]:

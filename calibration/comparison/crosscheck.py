@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,21 @@ from calibration.comparison.establishment import (
 )
 from calibration.comparison.gaps import Pairing, compared_cells, find_rests
 from calibration.comparison.integration import check_integration
+from calibration.comparison.landscapes.movement import movement_counts
+from calibration.comparison.landscapes.patches import (
+    on_patches,
+    patch_cells,
+    patch_table,
+    refuse_too_large,
+    widest,
+)
 from calibration.comparison.leap_steps import check_leap
 from calibration.comparison.scaling import checked_scales, gaps_by_scale
 from calibration.comparison.sides import Sides, choose_sides
 from calibration.comparison.sums import judge_sums
-from calibration.comparison.tally import judge_flows, z_limit
-from calibration.comparison.timed import tally_timed
+from calibration.comparison.tally import judge_bounded, judge_flows, z_limit
+from calibration.comparison.timed import tally_timed, timed_events
+from calibration.comparison.timed.audit import TimedTally
 from calibration.comparison.trials import Trials
 from calibration.comparison.variance import compare_variance
 from calibration.engines import class_of, engine_of
@@ -55,6 +64,7 @@ class CrossCheck:
         findings: Sentences on what was found besides.
         notes: Sentences on how the table, if any, was read.
         stocks: Both sides at each time of the table, or else at a few even times.
+        patches: In a landscape, the same for each patch.
         equilibria: Both sides wherever the equations come to rest.
         audit: Each flow's events, and what each timed event did, beside what was to be expected.
         variance: The spread among runs beside the linear-noise approximation.
@@ -74,6 +84,7 @@ class CrossCheck:
     findings: tuple[str, ...]
     notes: tuple[str, ...]
     stocks: pd.DataFrame
+    patches: pd.DataFrame = field(default_factory=pd.DataFrame)
     equilibria: pd.DataFrame
     audit: pd.DataFrame
     variance: pd.DataFrame
@@ -113,6 +124,7 @@ def cross_check(
         workers: How many cores; by default, all.
         bars: Shows progress.
     """
+    refuse_too_large(model)
     scaled = [] if scales is None else checked_scales(model, scales)
     sides = choose_sides(model, engine, seed)
     if scaled and not sides.individuals:
@@ -129,7 +141,8 @@ def cross_check(
 
     shown = _times_to_show(model, points)
     times = np.union1d(model.report_times(), shown)
-    equations, individuals = _run_both(sides, times, count, seed, workers, bars)
+    looks = np.union1d(shown, times[[0, -1]]) if model.landscape else times[:0]
+    equations, individuals = _run_both(sides, times, looks, count, seed, workers, bars)
     audit, variance = pd.DataFrame(), pd.DataFrame()
     of_runs = [verdict.Check("individuals", "skipped", sides.remark)]
     if individuals:
@@ -142,25 +155,33 @@ def cross_check(
     equilibria = references.beside_rests(equilibria, model, figures, points)
 
     cells = compared_cells(stocks, equilibria, model.spec.time_unit)
+    # From here on, a landscape has a column for each stock of each patch too.
+    solved, patches, in_patches = equations.with_patches(), pd.DataFrame(), cells.iloc[:0]
+    runs = individuals and individuals.with_patches()
+    kept = established_only(runs, establishments).values if runs else None
+    if model.landscape:
+        patches = patch_table(Pairing(solved, kept), shown)
+        in_patches = patch_cells(patches, model.spec.time_unit)
     causes: list[Cause] = []
     checks = [*of_runs, verdict.check_runs([equations, *filter(None, [individuals])])]
     with bars("Checking the engines", 2) as progress:
         if individuals or equations.engine == "ode":
             checks.insert(0, check_integration(sides.equations, seed))
         progress(1)
-        if individuals and counted:
-            trials = Trials.beside(equations, seed, workers)
-            if individuals.engine == "leap" and model.flows:  # or else it takes no steps
-                checks.insert(-1, check_leap(individuals, trials))
-            inquiry = Inquiry(equations.engine, individuals, counted.values, establishments, trials)
-            causes = list(inquiry.causes(gaps_in(cells[cells["real"]], equations), checks))
+        if runs and kept is not None:
+            trials = Trials.beside(solved, seed, workers)
+            if runs.engine == "leap" and model.flows:  # or else it takes no steps
+                checks.insert(-1, check_leap(runs, trials))
+            inquiry = Inquiry(equations.engine, runs, kept, establishments, trials)
+            gaps = gaps_in(cells[cells["real"]], solved) + gaps_in(widest(in_patches), solved)
+            causes = list(inquiry.causes(gaps, checks))
             checks.append(check_gap(causes, compared=len(cells) > 0))
         progress(2)
     checks.insert(0, verdict.check_figures(published, changed))
     sentences = [
         *filter(None, [individuals and sides.remark, _on_step(equations, seed)]),
         *findings.on_establishment(model, establishments),
-        *(findings.on_gaps(model, cells, causes) if individuals else ()),
+        *(findings.on_gaps(model, cells, causes, on_patches(in_patches)) if individuals else ()),
         *(findings.on_unaudited(audit) if individuals else ()),
         *findings.on_empty_stocks(equations),
         *(findings.on_table(points, pairing, table.source) if table else ()),
@@ -179,6 +200,7 @@ def cross_check(
         findings=tuple(map(str, sentences)),
         notes=tuple(notes),
         stocks=stocks,
+        patches=patches,
         equilibria=equilibria,
         audit=audit,
         variance=variance,
@@ -201,7 +223,13 @@ def _times_to_show(model: Ecosystem, points: pd.DataFrame) -> Array:
 
 
 def _run_both(
-    sides: Sides, times: Array, count: int, seed: int, workers: int | None, bars: ProgressBars
+    sides: Sides,
+    times: Array,
+    looks: Array,
+    count: int,
+    seed: int,
+    workers: int | None,
+    bars: ProgressBars,
 ) -> tuple[Ensemble, Ensemble | None]:
     model = sides.equations
     if (cells := count * len(times) * len(model.columns)) > MAX_CELLS:
@@ -209,6 +237,11 @@ def _run_both(
             f"{model.name}: {count:,} replicates × {len(times):,} times × {len(model.columns):,} "
             f'stocks make {cells:,} values; the limit is {MAX_CELLS:,}. Use a longer "every", or '
             "fewer replicates."
+        )
+    if (cells := count * len(looks) * len(model.patches) * len(model.columns)) > MAX_CELLS / 10:
+        raise InputError(
+            f"{model.name}: {count:,} replicates × {len(looks):,} times make {cells:,} values by "
+            f"patch; the limit is {MAX_CELLS // 10:,}. Use fewer replicates, or a shorter table."
         )
 
     def run(side: Ecosystem, runs: int, *, audit: bool) -> Ensemble:
@@ -218,6 +251,7 @@ def _run_both(
                 times,
                 replicates=runs,
                 seed=seed,
+                looks=looks,
                 audit=audit,
                 in_batches=True,
                 workers=workers,
@@ -228,7 +262,8 @@ def _run_both(
     equations = run(model, count if model.has_random_environment else 1, audit=False)
     if not sides.individuals:
         return equations, None
-    return equations, run(sides.individuals, count, audit=bool(model.flows))
+    moves = model.landscape and model.landscape.routes
+    return equations, run(sides.individuals, count, audit=bool(model.flows or moves))
 
 
 def _check_individuals(
@@ -237,17 +272,31 @@ def _check_individuals(
     """The audit, the variances, and the verdict on each."""
     model = runs.model
     allowance = model.settings.tolerance if "tolerance" in class_of(model).options else 0.0
-    timed, broods = tally_timed(model, seed, len(runs.values)), brood_sums(model, runs.tally)
-    others = sum(each.is_seen for each in (*timed.sums, *broods))
-    flows = judge_flows(model, runs.tally, allowance=allowance, others=others)
-    limit = z_limit(len(verdict.judged_rows(flows)) + others)
+    timed = TimedTally([], 0) if model.landscape else tally_timed(model, seed, len(runs.values))
+    broods, movement = brood_sums(model, runs.tally), movement_counts(model, runs.tally)
+    sums = sum(each.is_seen for each in (*timed.sums, *broods, *movement.sums))
+    moving = sum(not each.reason for each in movement.bounded)
+    flows = judge_flows(model, runs.tally, allowance=allowance, others=sums + moving)
+    others = len(verdict.judged_rows(flows)) + sums
+    limit = z_limit(others + moving)
     young, counts = judge_sums(broods, limit), judge_sums(timed.sums, limit)
-    checks = [verdict.check_audit(flows, young, runs, limit)]
+    checks, tables = [verdict.check_audit(flows, young, runs, limit)], [flows, young, counts]
     if timed.sums:
         checks.append(verdict.check_timed(counts, timed.runs, limit))
-    audit = pd.concat([each for each in (flows, young, counts) if len(each)] or [flows])
+    elif model.landscape and timed_events(model.structure):
+        checks.append(
+            verdict.Check(verdict.TIMED_AUDIT, "skipped", "Their audit is for one patch.")
+        )
+    if runs.tally.moves:
+        at_rates = judge_bounded(movement.bounded, allowance=allowance, others=others)
+        tables.append(_stacked([at_rates, judge_sums(movement.sums, limit)]))
+        checks.append(verdict.check_movement(tables[-1], limit))
     variance, why_not = compare_variance(runs)
-    return audit, variance, [*checks, verdict.check_variance(variance, why_not)]
+    return _stacked(tables), variance, [*checks, verdict.check_variance(variance, why_not)]
+
+
+def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([each for each in tables if len(each)] or tables[:1])
 
 
 def _on_step(equations: Ensemble, seed: int) -> str | None:

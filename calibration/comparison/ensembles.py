@@ -1,9 +1,9 @@
 """Running one side of a comparison, and auditing the individuals as they go."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from abm.exact import ExactRun
+from abm.landscapes.stochastic import StochasticLandscape
 from abm.stochastic import StochasticRun
 from calibration.comparison.audit import auditor_of, needs_steps
+from calibration.comparison.landscapes.steps import PatchAuditor, whole_journeys
 from calibration.comparison.tally import Tally
 from calibration.engines import class_of, engine_of, run_in_batches, run_replicates
 from ecosystem.ensemble import Progress
+from ecosystem.landscapes.run import LandscapeRun, counted_columns
 from ecosystem.ledger import Entry
 from ecosystem.model import Ecosystem
 from ecosystem.parts import Action
@@ -24,7 +27,7 @@ from ecosystem.trajectory import Failure, Trajectories, Trajectory
 
 _STRETCHES, _MOST_STRETCHES_A_RUN = 96, 12
 _MOST_AUDITED, _MOST_AUDITED_IN_STEPS = 64, 6
-_NO_TIMES = np.empty(0)
+_NO_TIMES, _NO_PATCHES = np.empty(0), np.empty((0, 0, 0))
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class Ensemble:
         events: About how many events a run has. For the equations, that includes each animal
             whose fate would be drawn.
         imbalance: The most by which a stock's start and changes miss its end, as a share of them.
+        looks: In a landscape, those of the times at which every patch was read.
+        patches: By replicate, look, and then each counted column of each patch in turn.
+        patch_columns: How many columns of `values` are such patches', ahead of the model's own.
     """
 
     model: Ecosystem
@@ -47,6 +53,34 @@ class Ensemble:
     events: float
     imbalance: float
     tally: Tally
+    looks: Array
+    patches: Array
+    patch_columns: int = 0
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The heading of each column of `values`. That of a patch is as in "newt@Mill"."""
+        patches = self.model.patches if self.patch_columns else ()
+        stocks = counted_columns(self.model)
+        return (*(f"{stock}@{patch}" for patch in patches for stock in stocks), *self.model.columns)
+
+    @property
+    def stock_columns(self) -> int:
+        """How many columns of `values` are amounts. The derived quantities follow them."""
+        return self.patch_columns + len(counted_columns(self.model))
+
+    @property
+    def totals(self) -> Array:
+        """Those of `values` that are the model's own columns."""
+        return self.values[..., self.patch_columns :]
+
+    def with_patches(self) -> "Ensemble":
+        """At the `looks` alone, with a column for each stock of each patch too, if it has any."""
+        if not len(self.looks):
+            return self
+        totals = self.totals[:, np.searchsorted(self.times, self.looks)]
+        values = np.concatenate([self.patches, totals], axis=-1)
+        return replace(self, times=self.looks, values=values, patch_columns=self.patches.shape[-1])
 
     @property
     def engine(self) -> str:
@@ -72,6 +106,7 @@ class _Part(NamedTuple):
     events: Array
     imbalance: float
     tally: Tally | None = None
+    patches: Array = _NO_PATCHES
 
 
 def run_ensemble(
@@ -80,6 +115,7 @@ def run_ensemble(
     *,
     replicates: int,
     seed: int,
+    looks: Array = _NO_TIMES,
     audit: bool = False,
     in_batches: bool = False,
     most_work: float = math.inf,
@@ -91,17 +127,32 @@ def run_ensemble(
 
     With `in_batches`, runs that nothing watches or limits are made together. They are the same
     runs, made sooner, but their `events` are estimated from their ledgers. `made` holds the first
-    few, if they have been run already and none is to be audited.
+    few, if they have been run already and none is to be audited. A landscape's patches are
+    read at `looks`, which are among the times.
     """
     how: dict[str, Any] = {"seed": seed, "times": times, "workers": workers}
+    one_by_one = partial(_one_by_one, model, looks=looks, most_work=most_work)
     engine, starts = class_of(model), _stretch_starts(model, replicates) if audit else []
-    audited = list(_one_by_one(model, range(len(starts)), starts, most_work, progress, **how))
+    audited = list(
+        one_by_one(
+            range(len(starts)),
+            starts,
+            progress,
+            counts_links=audit and engine.keeps_individuals,
+            **how,
+        )
+    )
+    tally = sum((part.tally for part in audited if part.tally), Tally.empty(model))
     # The audit shortens the steps of `leap`, and so its error. Such runs would widen the spread of
     # the rest, so they are made again as `simulate` makes them.
     parts = audited.copy() if engine.keeps_individuals else []
     if made:
         events = np.full(len(made.values), made.events)
-        parts = [_Part(made.values, made.failures, made.ledger, events, made.imbalance)]
+        parts = [
+            _Part(
+                made.totals, made.failures, made.ledger, events, made.imbalance, None, made.patches
+            )
+        ]
     rest, done = range(sum(len(part.values) for part in parts), replicates), len(starts)
 
     def on_progress(runs: float) -> None:
@@ -109,12 +160,15 @@ def run_ensemble(
             progress(done + (replicates - done) * runs / max(len(rest), 1))
 
     shows_ends = times[-1] == model.until and set(model.stocks) <= set(model.structure.reported)
-    if rest and in_batches and engine.stochastic and shows_ends and most_work == math.inf:
+    is_plain = most_work == math.inf and not len(looks)
+    if rest and in_batches and engine.stochastic and shows_ends and is_plain:
         start = engine(model, seed=seed).counts()
         batches = run_in_batches(model, rest, progress=on_progress, **how)
         parts += [_of_batch(model, batch, start) for batch in batches]
     else:
-        parts += _one_by_one(model, rest, [], most_work, on_progress, **how)
+        for part in one_by_one(rest, [], on_progress, counts_links=audit, **how):
+            tally = tally + part.tally if part.tally else tally
+            parts.append(part._replace(tally=None))  # it has a number for every link
     return Ensemble(
         model=model,
         times=times,
@@ -123,7 +177,9 @@ def run_ensemble(
         ledger=parts[0].ledger,
         events=float(np.concatenate([part.events for part in parts]).mean()),
         imbalance=max(part.imbalance for part in (*parts, *audited)),
-        tally=sum((part.tally for part in audited if part.tally), Tally.empty(model)),
+        tally=tally,
+        looks=looks,
+        patches=np.concatenate([part.patches for part in parts]) if len(looks) else _NO_PATCHES,
     )
 
 
@@ -131,35 +187,43 @@ def _one_by_one(
     model: Ecosystem,
     replicates: range,
     starts: list[Array],
-    most_work: float,
     progress: Progress | None,
+    *,
+    looks: Array,
+    most_work: float,
+    counts_links: bool,
     **how: Any,
 ) -> Iterator[_Part]:
     """Runs that are audited from some `starts`, or limited, or asked what they do not report."""
     first_counts: dict[int, dict[str, float]] = {}
     tallies: dict[int, Tally] = {}
+    patches: dict[int, Array] = {}
     draws: dict[int, float] = defaultdict(float)
     # Only counts are read, so these runs keep their animals' records only if a batch would.
-    pattern = ExactRun(model, begun=False) if starts and engine_of(model) == "exact" else None
+    pattern = ExactRun(model, begun=False) if starts and class_of(model) is ExactRun else None
 
     def count_draws(run: Run, action: Action) -> None:
         sources = [each.source for each in model.network.transitions.get(action.name, ())]
         draws[run.replicate] += run.state()[sources].sum()
 
     def advance(run: Run, on_time: Callable[[float], None]) -> Trajectory:
-        journey, number = _Journey(run, how["times"], on_time), run.replicate
+        journey, number = _Journey(run, how["times"], looks, on_time), run.replicate
         first_counts[number] = run.counts()
-        if isinstance(run, StochasticRun):
+        if isinstance(run, StochasticRun | StochasticLandscape):
             run.limit_work(most_work)
-            if pattern:
+            if pattern and isinstance(run, ExactRun):
                 run.world.clock["is_anonymous"] = pattern.world.clock["is_anonymous"]
         else:
             run.before_actions(partial(count_draws, run))
+        if counts_links and isinstance(run, StochasticLandscape):
+            run.count_links()
         if starts:
             tallies[number] = journey.audit(starts[number])
-        path = journey.finish()
+        path, patches[number] = journey.finish(), journey.patches
         if starts and not run.failure:
             tallies[number].broods, tallies[number].young = run.fired(), run.born()
+        if counts_links and isinstance(run, StochasticLandscape):
+            tallies[number] = tallies.get(number, Tally.empty(model)) + whole_journeys(run)
         return path
 
     def keep(run: Run, path: Trajectory) -> _Part:
@@ -172,6 +236,7 @@ def _one_by_one(
             events=run.fired()[whole].sum(keepdims=True) + draws.pop(run.replicate, 0.0),
             imbalance=0.0 if run.failure else _imbalance(start, ledger, run.counts()),
             tally=tallies.pop(run.replicate, None),
+            patches=patches.pop(run.replicate)[None],
         )
 
     return run_replicates(
@@ -219,8 +284,14 @@ def _stretch_starts(model: Ecosystem, replicates: int) -> list[Array]:
 class _Journey:
     """A run that is taken forward in legs, and reports at its times whatever the legs are."""
 
-    def __init__(self, run: Run, times: Array, on_time: Callable[[float], None]) -> None:
+    def __init__(
+        self, run: Run, times: Array, looks: Array, on_time: Callable[[float], None]
+    ) -> None:
         self._run, self._times, self._on_time = run, times, on_time
+        self._looks = deque(enumerate(looks.tolist()))
+        self.patches = np.full(
+            (len(looks), len(run.model.patches) * len(counted_columns(run.model))), np.nan
+        )
         self._values = np.full((len(times), len(run.model.columns)), np.nan)
         self._rows = 0
 
@@ -235,6 +306,11 @@ class _Journey:
             on_pause()
             self._on_time(time)
 
+        while self._looks and self._looks[0][1] <= stop:
+            row, time = self._looks.popleft()
+            self.go_to(time)
+            if not self._run.failure:
+                self.patches[row] = _by_patch(self._run)
         due = self._times[self._rows : np.searchsorted(self._times, stop, side="right")]
         times = np.sort(np.concatenate([due, glances, [stop]]))
         path = self._run.advance(times, totals=totals, heartbeat=heartbeat)
@@ -247,14 +323,14 @@ class _Journey:
 
     def audit(self, starts: Array) -> Tally:
         run = self._run
-        auditor = auditor_of(run)
-        assert isinstance(run, StochasticRun)
+        auditor = PatchAuditor(run) if isinstance(run, StochasticLandscape) else auditor_of(run)
+        pause_at_stops = run.pause_at_stops if isinstance(run, StochasticRun) else lambda _: None
         for start, end in zip(starts, [*starts[1:], run.model.until], strict=True):
             if not run.failure:
-                self.go_to(start)
-                run.pause_at_stops(True)
+                self.go_to(max(start, run.time))
+                pause_at_stops(True)
                 auditor.watch(end, self.go_to)
-                run.pause_at_stops(False)
+                pause_at_stops(False)
         return auditor.finish()
 
     def finish(self) -> Trajectory:
@@ -262,6 +338,13 @@ class _Journey:
         if not self._run.failure:
             self.go_to(self._run.model.until)
         return Trajectory(self._times, self._values, {}, self._run.failure)
+
+
+def _by_patch(run: Run) -> Array:
+    """Each counted column of each patch in turn, in a landscape's run."""
+    assert isinstance(run, LandscapeRun)
+    state, columns = run.patch_state(), counted_columns(run.model).values()
+    return np.column_stack([state[:, members].sum(axis=1) for members in columns]).ravel()
 
 
 def _imbalance(start: dict[str, float], ledger: list[Entry], end: dict[str, float]) -> float:

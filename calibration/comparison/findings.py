@@ -1,6 +1,6 @@
 """What a comparison found that is not a matter of passing or failing, as sentences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -31,26 +31,34 @@ def on_establishment(model: Ecosystem, establishments: Sequence[Establishment]) 
         )
 
 
-def on_gaps(model: Ecosystem, cells: pd.DataFrame, causes: Sequence[Cause]) -> Iterator[str]:
-    """Where, among the `compared_cells`, the two sides are apart, and what that is put down to."""
+def on_gaps(
+    model: Ecosystem, cells: pd.DataFrame, causes: Sequence[Cause], in_patches: Iterable[str] = ()
+) -> Iterator[str]:
+    """Where, among the `compared_cells`, the two sides are apart, and what that is put down to.
+
+    `in_patches` has what there is to say of the single patches of a landscape.
+    """
     yield from left_out_of_equations(model.structure)
+    evidence = [cause.evidence for cause in causes if cause.outcome != "failed"]
+    if len(cells):
+        yield " ".join([_where_apart(cells), *in_patches, *evidence])
+
+
+def _where_apart(cells: pd.DataFrame) -> str:
     real = cells[cells["real"]]
     if real.empty:
-        if len(cells):
-            yield (
-                "At the times compared, the individuals' mean is no further from the equations "
-                "than chance allows."
-            )
-        return
+        return (
+            "At the times compared, the individuals' mean is no further from the equations "
+            "than chance allows."
+        )
     examples = [
         f"{row.label} ({amount(row.individuals)} against {amount(row.equations)})"
         for row in real.drop_duplicates("stock").head(2).itertuples()
     ]
-    opening = (
+    return (
         f"The individuals' mean is away from the equations, beyond chance, in {len(real):,} of "
         f"{len(cells):,} comparisons; most for {' and '.join(examples)}."
     )
-    yield " ".join([opening, *(cause.evidence for cause in causes if cause.outcome != "failed")])
 
 
 def on_unaudited(audit: pd.DataFrame) -> Iterator[str]:

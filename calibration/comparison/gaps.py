@@ -42,12 +42,14 @@ class Pairing:
     equations: Ensemble
     runs: Array | None
 
-    def at(self, times: Sequence[float] | Array) -> pd.DataFrame:
+    def at(self, times: Sequence[float] | Array, columns: slice = slice(None)) -> pd.DataFrame:
         """A row for each `time` and `stock`; `_summary` lists the other columns."""
         rows = np.searchsorted(self.equations.times, times)
-        index = pd.MultiIndex.from_product([times, self._columns], names=["time", "stock"])
-        runs = None if self.runs is None else self.runs[:, rows].reshape(len(self.runs), -1)
-        expected = self.equations.values[:, rows].reshape(len(self.equations.values), -1)
+        index = pd.MultiIndex.from_product([times, self._columns[columns]], names=["time", "stock"])
+        runs = (
+            None if self.runs is None else self.runs[:, rows, columns].reshape(len(self.runs), -1)
+        )
+        expected = self.equations.values[:, rows, columns].reshape(len(self.equations.values), -1)
         return _summary(runs, expected).set_index(index).reset_index()
 
     def at_rest(self, rests: Sequence[Rest]) -> pd.DataFrame:
@@ -69,7 +71,7 @@ class Pairing:
 
     @property
     def _columns(self) -> tuple[str, ...]:
-        return self.equations.model.columns
+        return self.equations.columns
 
 
 def compared_cells(stocks: pd.DataFrame, equilibria: pd.DataFrame, unit: str) -> pd.DataFrame:
@@ -137,7 +139,7 @@ def find_rests(equations: Ensemble, seed: int) -> list[Rest]:
     model, times, path = equations.model, equations.times, equations.values[0]
     # A root of the rates says nothing of where chances that come again and again will lead.
     is_yearly = any(a.every and (a.fates or not model.flows) for a in model.structure.actions)
-    if model.has_random_environment or equations.failures or is_yearly:
+    if model.has_random_environment or equations.failures or is_yearly or model.landscape:
         return []
     run = engine_class(equations.engine)(model, seed=seed)
     rests: list[Rest] = []

@@ -61,6 +61,8 @@ class _Miss(NamedTuple):
 
 def check_integration(model: Ecosystem, seed: int) -> Check:
     """Whether `ode` follows the model's rates, rules and timed events, in a first replicate."""
+    if model.landscape:
+        return Check(NAME, "skipped", "The second integration is for one patch.")
     miss, occasions = miss_of_equations(model, seed)
     if miss:
         return Check(NAME, "failed", miss)

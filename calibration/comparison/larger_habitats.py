@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aggregate.field import Mask
-from aggregate.ode import OdeRun
 from calibration.comparison import false_alarms
-from calibration.comparison.leeway import stock_columns
 from calibration.comparison.solved_path import switched_compartments
 from calibration.comparison.trials import Trials
+from calibration.engines import class_of
+from ecosystem.landscapes.run import LandscapeRun
 from ecosystem.model import Ecosystem
 from ecosystem.run import Array
 from ecosystem.trajectory import Failure
@@ -20,7 +20,7 @@ from ecosystem.trajectory import Failure
 FEW = 100  # animals
 
 _RECOVERY = 100  # how many times a species grows, to have come back
-_LOOKS = 256
+_LOOKS, _LOOKS_AHEAD_OF_A_FRONT = 256, 16
 _FACTORS = (1e2, 1e4, 1e6)
 _MOST_ANIMALS = 1e13
 _RUNS = 8
@@ -59,7 +59,9 @@ def at_gaps(values: Array, gaps: Sequence[Gap]) -> Array:
 def follow(gaps: Sequence[Gap], sizes: Array, trials: Trials) -> tuple[Habitat, Mask]:
     """The last habitat that was needed or could be run, and which gaps had shrunk by then."""
     solved = trials.solved
-    peak = np.abs(solved.values[..., : stock_columns(solved.model)]).sum(axis=-1).max()
+    peak = (
+        np.abs(solved.values[..., solved.patch_columns : solved.stock_columns]).sum(axis=-1).max()
+    )
     room = 10.0 ** max(math.floor(math.log10(_MOST_ANIMALS / max(peak, 1))), 0)
     factors = sorted({min(factor, room) for factor in _FACTORS})
     # Enough runs that all would lie on one side of the equations only by the rarest chance.
@@ -80,32 +82,37 @@ def follow(gaps: Sequence[Gap], sizes: Array, trials: Trials) -> tuple[Habitat, 
 def vanishing_species(habitat: Habitat, trials: Trials) -> dict[str, float]:
     """When each species is first down to a few animals there, if the equations still count on it.
 
-    They do if it comes back, or if some rate or rule switches on it.
+    They do if it comes back, or if some rate or rule switches on it. In a landscape it may be so in
+    any patch, and then for longer than it takes the first immigrants to fill one.
     """
     model = trials.solved.model
     run, times = (
-        OdeRun(model, seed=trials.seed),
+        class_of(model)(model, seed=trials.seed),
         np.linspace(model.settings.start, model.until, _LOOKS),
     )
-    states = np.empty((_LOOKS, len(model.network.compartments)))
+    states = np.empty((_LOOKS, len(model.patches) or 1, len(model.network.compartments)))
     for state, time in zip(states, times, strict=True):
         run.advance(time)
-        state[:] = run.state() * habitat.factor
+        state[:] = (
+            run.patch_state() if isinstance(run, LandscapeRun) else run.state()
+        ) * habitat.factor
     owners = np.array([part.stock.species for part in model.network.compartments])
     switching, found = owners[switched_compartments(model)], {}
     for species in model.structure.species:
-        totals = states[:, owners == species].sum(axis=1)
+        totals = states[..., owners == species].sum(axis=-1)
         highest_after = np.maximum.accumulate(totals[::-1])[::-1]
         matters = (highest_after > _RECOVERY * totals) | (species in switching)
-        if (is_few := (totals > 0) & (totals < FEW) & matters).any():
-            found[species] = float(times[is_few.argmax()])
+        is_few = (totals > 0) & (totals < FEW) & matters
+        is_few &= is_few.sum(axis=0) >= (_LOOKS_AHEAD_OF_A_FRONT if model.landscape else 1)
+        if is_few.any():
+            found[species] = float(times[is_few.any(axis=1).argmax()])
     return found
 
 
 def _run(factor: float, runs: int, trials: Trials) -> Habitat:
     model = trials.solved.model
     larger = trials.run(_enlarged(model, factor), runs, _MOST_WORK)
-    is_stock = np.arange(len(model.columns)) < stock_columns(model)
+    is_stock = np.arange(larger.values.shape[-1]) < larger.stock_columns
     # The equations scale exactly, and derived quantities are of densities.
     strays = larger.values / np.where(is_stock, factor, 1) - trials.equations(runs)
     return Habitat(factor, strays, next(iter(larger.failures.values()), None))

@@ -13,7 +13,6 @@ from scipy import stats
 
 from calibration.comparison import false_alarms
 from calibration.comparison.ensembles import Ensemble
-from calibration.comparison.leeway import stock_columns
 from calibration.comparison.sides import is_too_large_for_exact
 from calibration.comparison.solved_path import switched_compartments
 from calibration.comparison.trials import Trials
@@ -71,7 +70,7 @@ def check_leap(individuals: Ensemble, trials: Trials) -> Check:
     if failures := leaps.failures or reference.failures:
         first = next(iter(failures.values()))
         return Check(NAME, "skipped", f"A further run stopped early. {first.message}")
-    if not stock_columns(model):
+    if not leaps.stock_columns:
         return Check(NAME, "skipped", "No stock is reported.")
     difference, _, (own_runs, runs), detectable = compare_engines(leaps, reference, trials)
     if difference:
@@ -104,7 +103,7 @@ def _events(runs: Ensemble, trials: Trials) -> float:
 def _compare(leaps: Ensemble, reference: Ensemble, trials: Trials) -> Agreement:
     model, times = leaps.model, leaps.times
     rows = np.unique(np.linspace(0, len(times) - 1, _TIMES + 1)[1:].round().astype(int))
-    cells = np.s_[:, rows, : stock_columns(model)]
+    cells = np.s_[:, rows, : leaps.stock_columns]
     equations = trials.equations(max(len(leaps.values), len(reference.values)))
     own, expected = leaps.values, equations[: len(leaps.values)]
     # Each run is measured from the equations in its own weather, which takes that noise out.
@@ -124,7 +123,7 @@ def _compare(leaps: Ensemble, reference: Ensemble, trials: Trials) -> Agreement:
         return Agreement(None, bool(looks_apart.any()), runs, limit)
     row, column = np.unravel_index(leads.argmax(), leads.shape)
     ranges = (_middle_half(each[:, rows[row], column]) for each in (own, reference.values))
-    place = f"{model.columns[column]} at {model.spec.time_unit} {times[rows[row]]:g}"
+    place = f"{leaps.columns[column]} at {model.spec.time_unit} {times[rows[row]]:g}"
     difference = f"for {place}, the middle half of the runs is {' against '.join(ranges)}"
     return Agreement(difference, True, runs, limit)
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggregate.noise.limits import follows_stocks
-from aggregate.ode import OdeRun
+from calibration.engines import class_of
 from ecosystem.errors import InputError
 from ecosystem.expressions import Name
+from ecosystem.landscapes.run import LandscapeRun, counted_columns
 from ecosystem.model import Ecosystem
 from ecosystem.run import Array
 from ecosystem.streams import random_stream
@@ -17,13 +18,14 @@ from ecosystem.streams import random_stream
 _STATED_AT, _ERROR_AN_E_FOLD, _ERROR_IN_SPREAD = 0.02, 0.002, 0.05
 _FIRST_E_FOLDS = 2  # for what changes between the times that are looked at
 _SMALL = 0.01  # of its peak: a smaller stock is measured against this
+_FAINTEST = 1e-6  # animals: ahead of a front, the equations grow from far less than could matter
 _LOOKS = 256
 _MIXED_NUDGES = 2
 
 
 @dataclass(frozen=True)
 class Leeway:
-    """Shares of a stock's size, with a row for each time and a column for each of `model.columns`.
+    """Shares of a stock's size, with a row for each time and a column for each of an ensemble's.
 
     Attributes:
         stated: The engine's stated error in a mean.
@@ -52,7 +54,9 @@ def leeway_of(model: Ecosystem, times: Array, seed: int) -> Leeway:
     rows = np.searchsorted(grid, times)
     path = _solved(model, grid, seed)
     least = _SMALL * np.abs(np.nan_to_num(path, posinf=0, neginf=0)).max(axis=0)
-    e_folds = _e_folds(path[:, : stock_columns(model)])[rows, None]
+    e_folds = _e_folds(path[:, : _stock_columns(model)], _FAINTEST if model.landscape else 0)[
+        rows, None
+    ]
 
     others = [_solved(each, times, seed) for each in _nudged(model, error, seed)]
     rules = [rule.gate for rule in model.structure.actions if rule.waits_on_gate]
@@ -65,26 +69,42 @@ def leeway_of(model: Ecosystem, times: Array, seed: int) -> Leeway:
     return Leeway(stated, amplified, _ERROR_IN_SPREAD * coarseness, least)
 
 
-def stock_columns(model: Ecosystem) -> int:
-    """How many of `model.columns` are stocks or their sexes. The derived quantities follow them."""
-    return sum(name in model.network.members for name in model.structure.reported)
+def _stock_columns(model: Ecosystem) -> int:
+    """In all, and in each patch of a landscape."""
+    return len(counted_columns(model)) * (1 + len(model.patches))
 
 
 def starts_of(model: Ecosystem) -> dict[str, float]:
-    """Each stock at the start, at a scale of 1."""
+    """Each stock at the start, at a scale of 1. In a landscape, that of each patch."""
+    if model.landscape:
+        areas = model.landscape.patches.areas
+        return {
+            f"{name}@{patch}": start
+            for name in model.stocks
+            for patch, start in zip(
+                model.patches, (model.by_patch.each(Name(name)) * areas).tolist(), strict=True
+            )
+        }
     return {name: model.start.number(Name(name)) for name in model.stocks}
 
 
 def _solved(model: Ecosystem, times: Array, seed: int) -> Array:
-    values = np.full((len(times), len(model.columns)), np.nan)
-    reported = OdeRun(model, seed=seed).advance(times).values
+    """With the columns of `Ensemble.with_patches`."""
+    run = class_of(model)(model, seed=seed)
+    if isinstance(run, LandscapeRun):
+        run.reports_patches = True
+    path = run.advance(times)
+    reported = path.values
+    if path.patches and (patches := path.patches.values) is not None:
+        reported = np.hstack([patches.reshape(len(patches), np.prod(patches.shape[1:])), reported])
+    values = np.full((len(times), reported.shape[1]), np.nan)
     values[: len(reported)] = reported
     return values
 
 
-def _e_folds(path: Array) -> Array:
+def _e_folds(path: Array, faintest: float) -> Array:
     """The most by which any stock has grown, or fallen while it still mattered, up to each row."""
-    sizes = np.abs(np.nan_to_num(path))
+    sizes = np.maximum(np.abs(np.nan_to_num(path)), faintest)
     with np.errstate(all="ignore"):
         rises = np.diff(np.log(sizes), axis=0)
         falls = -np.diff(np.log(np.maximum(sizes, _SMALL * sizes.max(axis=0))), axis=0)

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.exact import ExactRun
+from abm.kernels.agenda.engine import BUDGET
+from abm.landscapes.leap import LeapLandscape
 from calibration.comparison.ensembles import Ensemble, run_ensemble
 from calibration.engines import class_of, engine_class, engine_of, quickest_for_individuals
+from ecosystem.errors import InputError
 from ecosystem.model import Ecosystem
 
 _MOST_EVENTS_A_RUN = 2e8
 # The runs to make on the exact engine, by the most events that each may have.
 _RUNS = {1e6: 200, 3e6: 100, 1e7: 50, 6e7: 20, math.inf: 10}
 _MOST_RUNS = max(_RUNS.values())
+_WORK, _MOST_WORK_A_RUN = 200, 100  # on a landscape, in the units of `limit_work`
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,27 @@ def choose_sides(model: Ecosystem, engine: str | None, seed: int) -> Sides:
         )
     work = trial.events if follows_each else 0
     replicates = max(runs for most, runs in _RUNS.items() if not work > most)
+    if model.landscape:
+        replicates = min(replicates, _affordable_on_a_landscape(individuals, seed))
     return Sides(equations, individuals, replicates, remark)
+
+
+def _affordable_on_a_landscape(model: Ecosystem, seed: int) -> int:
+    """How many runs, by the work of one on `leap` that is not among them."""
+    if quickest_for_individuals(model) == "exact":
+        return _MOST_RUNS
+    run = LeapLandscape(model.with_settings(engine="leap"), seed=seed, replicate=_MOST_RUNS)
+    run.limit_work(_MOST_WORK_A_RUN)
+    run.advance(model.report_times())
+    work = run.land.clock["work"][0] / BUDGET
+    if work >= _MOST_WORK_A_RUN:
+        raise InputError(
+            f"{model.label}: one run of this landscape takes too long for the hundred or so that "
+            "a comparison makes. Compare fewer patches, or end sooner with --until."
+        )
+    return max(
+        (runs for runs in _RUNS.values() if runs * work <= _WORK), default=min(_RUNS.values())
+    )
 
 
 def is_too_large_for_exact(equations: Ensemble, most_events: float = _MOST_EVENTS_A_RUN) -> bool:
@@ -64,7 +88,7 @@ def is_too_large_for_exact(equations: Ensemble, most_events: float = _MOST_EVENT
         return False
     stocks = model.structure.stocks
     animals = [n in stocks and not stocks[n].continuous for n in model.structure.reported]
-    peak = np.nansum(equations.values[..., animals], axis=-1).max()
+    peak = np.nansum(equations.totals[..., animals], axis=-1).max()
     limit = model.settings.max_population or ExactRun.default_limit
     return bool(equations.events > most_events or peak > limit / 2)
 

@@ -8,8 +8,9 @@ This is the time-rescaling theorem; see Brown and others (2002), Neural Computat
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,39 @@ SUB_STAGES = " (sub-stages)"  # follows a flow's name, for its steps within a st
 
 _POWER = 0.9  # the chance with which an error called "detectable" is caught
 _SMALLEST_TAIL = 1e-300
+
+
+class Bounded(NamedTuple):
+    """Some events, bounds on their mean, and the reason not to judge them if there is one."""
+
+    name: str
+    events: float
+    least: float
+    most: float
+    reason: str
+
+
+class Moves(NamedTuple):
+    """For one dispersal of a landscape.
+
+    Attributes:
+        departures: Rows of those that set out at a rate, and its lower and upper sums, by patch.
+        settlers: The same three numbers for those that settled.
+        timed: Those that set out at set times, and the mean and variance of that.
+        links: Those that took each link, in the whole of the runs.
+        journeys: Likewise, as a row of a run's `journeys`.
+    """
+
+    departures: Array
+    settlers: Array
+    timed: Array
+    links: Array
+    journeys: Array
+
+    @classmethod
+    def empty(cls, patches: int, links: int) -> "Moves":
+        """A tally of nothing."""
+        return cls(*map(np.zeros, [(3, patches), (3,), (3,), (links,), (3,)]))
 
 
 @dataclass
@@ -45,6 +79,7 @@ class Tally:
     broods: Array
     young: Array
     stretches: int = 0
+    moves: list[Moves] = field(default_factory=list)
 
     @classmethod
     def empty(cls, model: Ecosystem) -> "Tally":
@@ -52,6 +87,7 @@ class Tally:
         return cls(*np.zeros((5, len(model.network.channels))))
 
     def __add__(self, other: "Tally") -> "Tally":
+        moves = [Moves(*map(np.add, *pair)) for pair in zip(self.moves, other.moves, strict=False)]
         return Tally(
             self.events + other.events,
             self.least + other.least,
@@ -59,6 +95,7 @@ class Tally:
             self.broods + other.broods,
             self.young + other.young,
             self.stretches + other.stretches,
+            moves or self.moves or other.moves,
         )
 
     def expect(
@@ -86,8 +123,13 @@ def judge_flows(
         that would probably have shown; and `verdict`, which is "agrees", "disagrees" or the reason
         why the flow was not judged.
     """
+    return judge_bounded(list(_totals(model, tally)), allowance=allowance, others=others)
+
+
+def judge_bounded(counts: Sequence[Bounded], *, allowance: float, others: int) -> pd.DataFrame:
+    """As `judge_flows`, for any counts that are Poisson, or vary less than that."""
     rows = pd.DataFrame(
-        _totals(model, tally), columns=["flow", "events", "least", "most", "verdict"]
+        list(map(tuple, counts)), columns=["flow", "events", "least", "most", "verdict"]
     ).set_index("flow")
     rows = rows.astype(dict.fromkeys(["events", "least", "most"], float))  # there may be none
     judged = rows["verdict"] == ""
@@ -131,7 +173,7 @@ def z_scores(events: Array, least: Array, most: Array) -> Array:
     return np.where(too_many < too_few, sizes, -sizes) + 0.0
 
 
-def _totals(model: Ecosystem, tally: Tally) -> Iterator[tuple[str, float, float, float, str]]:
+def _totals(model: Ecosystem, tally: Tally) -> Iterator[Bounded]:
     """Each flow's name, events and bounds, and the reason to leave it out if there is one."""
     channels = model.network.channels
     personal = {flow.name for flow, _ in beyond_counts(model.structure)}
@@ -143,15 +185,18 @@ def _totals(model: Ecosystem, tally: Tally) -> Iterator[tuple[str, float, float,
         events, least, most = (
             float(each[numbers].sum()) for each in (tally.events, tally.least, tally.most)
         )
-        reason = _reason_to_omit(channels[numbers[0]], personal, events, most)
-        yield name, events, max(least, 0.0), max(most, 0.0), reason
+        reason = _unaudited(channels[numbers[0]], personal) or reason_to_omit(events, most)
+        yield Bounded(name, events, max(least, 0.0), max(most, 0.0), reason)
 
 
-def _reason_to_omit(channel: Channel, personal: set[str], events: float, most: float) -> str:
+def _unaudited(channel: Channel, personal: set[str]) -> str:
     if channel.flow.pace:
         return "a release"
-    if channel.flow.name in personal:
-        return "individuals only"
+    return "individuals only" if channel.flow.name in personal else ""
+
+
+def reason_to_omit(events: float, most: float) -> str:
+    """Why some events cannot be set against an upper sum of their rate; or else nothing."""
     if not np.isfinite(most):
         return "infinite rate"
     return "not seen" if events == 0 and most <= 0 else ""

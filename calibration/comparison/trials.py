@@ -17,7 +17,7 @@ class Trials:
     """Runs at the times, and of the seed, of one comparison.
 
     Attributes:
-        solved: The comparison's model on `ode`.
+        solved: The comparison's model on `ode`. In a landscape it has every patch's columns.
     """
 
     solved: Ensemble
@@ -45,10 +45,11 @@ class Trials:
             self.solved.times,
             replicates=replicates,
             seed=self.seed,
+            looks=self.solved.looks,
             in_batches=True,
             most_work=most_work,
             workers=self.workers,
-        )
+        ).with_patches()
 
     def extended(self, runs: Ensemble, replicates: int) -> Ensemble:
         """So many replicates of some runs' model, without making those runs again."""
@@ -57,16 +58,22 @@ class Trials:
             self.solved.times,
             replicates=replicates,
             seed=self.seed,
+            looks=self.solved.looks,
             in_batches=True,
             made=runs if len(runs.values) <= replicates else None,
             workers=self.workers,
-        )
+        ).with_patches()
 
     def equations(self, replicates: int) -> Array:
         """The equations' values in the environment of each of the first replicates."""
         model, values = self.solved.model, self.solved.values
         if not model.has_random_environment:
             return np.broadcast_to(values, (replicates, *values.shape[1:]))
-        if replicates > len(values):
-            return self.extended(self.solved, replicates).values
-        return values[:replicates]
+        if replicates > len(self._solutions[-1].values):
+            self._solutions.append(self.extended(self._solutions.pop(), replicates))
+        return self._solutions[-1].values[:replicates]
+
+    @cached_property
+    def _solutions(self) -> list[Ensemble]:
+        """Holds the most replicates of the equations that have been needed."""
+        return [self.solved]

@@ -23,6 +23,8 @@ _COLUMNS = ["time", "stock", "sd", "predicted", "ratio", "verdict"]
 def compare_variance(individuals: Ensemble) -> tuple[pd.DataFrame, str]:
     """A row for each stock at a few times, and a sentence if not all could be judged."""
     model, runs = individuals.model, len(individuals.values)
+    if model.landscape:
+        return pd.DataFrame(columns=_COLUMNS), "The linear-noise approximation is for one patch."
     if runs < _FEWEST_RUNS or individuals.failures:
         return pd.DataFrame(
             columns=_COLUMNS

@@ -10,7 +10,7 @@ from calibration.comparison.tally import AGREES, DISAGREES
 
 Outcome = Literal["passed", "failed", "skipped"]
 
-FLOW_AUDIT, TIMED_AUDIT = "flow audit", "timed events"
+FLOW_AUDIT, TIMED_AUDIT, MOVEMENT = "flow audit", "timed events", "movement"
 PLAIN_ERROR = 0.1  # the audit says in which flows an error of this size would have shown
 
 _MOST_IMBALANCE = 1e-6
@@ -104,6 +104,23 @@ def check_timed(audit: pd.DataFrame, runs: int, limit: float) -> Check:
         f"chances (largest |z| {judged['z'].abs().max():.1f}, limit {limit:.1f}). A "
         f"{PLAIN_ERROR:.0%} error would show in {keen:,} of the {len(audit):,} counts of deaths, "
         "young and moves.",
+    )
+
+
+def check_movement(audit: pd.DataFrame, limit: float) -> Check:
+    """Whether animals leave each patch, choose their way, die and settle as the model says."""
+    judged = judged_rows(audit)
+    if judged.empty:
+        return Check(MOVEMENT, "skipped", "No move that can be audited was seen.")
+    if wrong := _out_of_step(judged, "animals", limit):
+        return Check(MOVEMENT, "failed", wrong)
+    keen = (judged["detectable"] <= PLAIN_ERROR).sum()
+    return Check(
+        MOVEMENT,
+        "passed",
+        f"{len(judged):,} of {len(audit):,} counts of where animals went, and how they fared, "
+        f"match the model (largest |z| {judged['z'].abs().max():.1f}, limit {limit:.1f}). A "
+        f"{PLAIN_ERROR:.0%} error would show in {keen:,} of them.",
     )
 
 

@@ -157,7 +157,7 @@ def _draw_audit(axes: Axes, comparison: "Comparison", *, upright: bool) -> None:
     along.set_minor_locator(NullLocator())
     x, y = (z, events) if upright else (events, z)
     colours = _flow_colours(comparison.model)
-    fills = [colours[name] for name in judged.index]
+    fills = [colours.get(name, MUTED) for name in judged.index]
     edges = [INK if each else "white" for each in wrong]
     axes.scatter(x, y, s=26, c=fills, edgecolors=edges, lw=0.5, zorder=3)
     for name in z[wrong].abs().nlargest(_MOST_NAMED).index:

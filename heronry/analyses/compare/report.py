@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from calibration.comparison import false_alarms
 from heronry.analyses.compare import words as listings
 from heronry.analyses.compare.figures import has_audit, plot_audit, plot_scales
+from heronry.analyses.compare.gap_maps import plot_gaps
 from heronry.shared.figures.style import save_figure
 from heronry.shared.reports.rendering import write_report
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 def write_comparison(comparison: "Comparison", path: Path, *, plot: bool) -> None:
     """Write the report, and with `plot` put its main figures in the same folder."""
     drawings = _drawings(comparison) if plot else {}
-    for name in drawings.keys() & {"comparison", "scales"}:
+    for name in drawings.keys() & {"comparison", "gaps", "scales"}:
         save_figure(drawings[name], path.with_name(f"{name}.png"))
     model = comparison.model
     write_report(
@@ -34,6 +35,8 @@ def write_comparison(comparison: "Comparison", path: Path, *, plot: bool) -> Non
 
 def _drawings(comparison: "Comparison") -> dict[str, "Figure"]:
     drawings = {"comparison": comparison.plot()}
+    if len(comparison.patches) and "individuals" in comparison.engines:
+        drawings["gaps"] = plot_gaps(comparison)
     if has_audit(comparison):
         drawings["audit"] = plot_audit(comparison)
     if len(comparison.scales):

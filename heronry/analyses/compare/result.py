@@ -15,10 +15,17 @@ if TYPE_CHECKING:
 
 
 REPORT = "report.html"
-_TABLES = ("stocks", "equilibria", "audit", "variance", "published", "scales")
+_TABLES = ("stocks", "patches", "equilibria", "audit", "variance", "published", "scales")
 _OF_THE_ENGINES = (integration.NAME, leap_steps.NAME, causes.NAME)
-_AUDITED = {verdict.FLOW_AUDIT: "rates", verdict.TIMED_AUDIT: "chances"}
-FILES = (REPORT, "comparison.png", "scales.png", *(f"{name}.csv" for name in _TABLES), RECORD)
+_AUDITED = {verdict.FLOW_AUDIT: "rates", verdict.TIMED_AUDIT: "chances", verdict.MOVEMENT: "moves"}
+FILES = (
+    REPORT,
+    "comparison.png",
+    "gaps.png",
+    "scales.png",
+    *(f"{name}.csv" for name in _TABLES),
+    RECORD,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,6 +58,8 @@ class Comparison(CrossCheck, Savable):
         if not self.passed:
             return f"Failed: {' and '.join(outcomes.index[outcomes == 'failed'])}."
         unjudged = [name for name in _OF_THE_ENGINES if outcomes.get(name) == "skipped"]
+        if self.model.landscape and integration.NAME in unjudged:
+            unjudged.remove(integration.NAME)  # no landscape has that check, as its line says
         followed = [what for name, what in _AUDITED.items() if outcomes.get(name) == "passed"]
         if followed and not unjudged:
             published = outcomes["published figures"] == "passed"

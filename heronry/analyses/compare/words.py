@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 KEY = "± is the 95% interval of the mean. * marks a gap that is more than chance."
 
 _TONES = {"disagrees": "bad", "unreliable": "caution", "misprint": "caution"}
+_MOST_PATCH_ROWS = 20
 _NO_GAP_WORTH_A_SHARE = 10.0  # past this, the equations' value is as good as nothing
 
 
@@ -41,6 +42,16 @@ def at_times(comparison: "Comparison") -> Iterator[Listing]:
     for stock, rows in comparison.stocks.groupby("stock", sort=False):
         times = {comparison.model.spec.time_unit: [f"{time:g}" for time in rows["time"]]}
         yield _side_by_side(rows, str(stock), times, source_of(comparison.points))
+
+
+def in_patches(comparison: "Comparison") -> Listing:
+    """The widest real gaps in single patches."""
+    table = comparison.patches[comparison.patches["real"]].assign(reference=math.nan)
+    distances = (table["individuals"] - table["equations"]).abs()
+    rows = table.loc[distances.nlargest(_MOST_PATCH_ROWS).index]
+    labels = {name: list(rows[name]) for name in ("patch", "stock")}
+    labels[comparison.model.spec.time_unit] = [f"{time:g}" for time in rows["time"]]
+    return _side_by_side(rows, "", labels, "published")
 
 
 def in_brief(comparison: "Comparison", *, most_times: int, most_stocks: int) -> Listing:
