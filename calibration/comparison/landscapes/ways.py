@@ -69,8 +69,16 @@ def _stated_ways(model: Ecosystem) -> Iterator[StatedWays]:
         shares = weights / np.where(outflows > 0, outflows, 1)[:, None]
         mortality = np.broadcast_to(scope.value(dispersal.mortality), distances.shape).T
         links = dispersal.links.origins, dispersal.links.destinations
+        # On a torus that is two cells wide, two directions lead to one cell.
+        pairs = np.ravel_multi_index(links, shares.shape)
+        twins = np.bincount(pairs)[pairs]
         own = [place for place, route in enumerate(routes) if route.dispersal is dispersal]
-        by_link = shares[links], shares.T[links], distances[links], 1 - mortality[links]
+        by_link = (
+            shares[links] / twins,
+            shares.T[links] / twins,
+            distances[links],
+            1 - mortality[links],
+        )
         yield StatedWays(name, dispersal, own, *links, *by_link, outflows)
 
 

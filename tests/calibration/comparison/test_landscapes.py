@@ -95,6 +95,12 @@ def test_the_stated_ways_of_a_kernel_are_its_closed_form():
     assert ways.survival == pytest.approx(np.repeat([0.5, 0.75, 0.875], 2))
 
 
+def test_the_ways_round_a_narrow_torus_share_out_all_who_leave():
+    grid = '[landscape]\ngrid = [3, 2]\nwrap = true\n[[dispersal]]\nof = "newt"\nrate = 1'
+    (ways,) = stated_ways(heronry.loads(ONE_PATCH + grid))
+    assert np.bincount(ways.origins, ways.shares) == pytest.approx(np.ones(6))
+
+
 def test_a_slower_front_is_a_finding_and_is_mapped(tmp_path):
     line = ONE_PATCH.replace("= 3000", '.start = "if(patch.x == 0, 4, 0)"').replace(" .", ".")
     line = line.replace("3000", "4").replace("0.5", "2").replace("until = 2", "until = 4")
