@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from heronry.shared.figures.map_layout import layout_of
 from heronry.shared.figures.maps import draw_map
-from heronry.shared.figures.style import new_figure
+from heronry.shared.figures.style import INK, LABEL_SIZE, new_figure, plain
 
 if TYPE_CHECKING:
     from heronry.analyses.compare.result import Comparison
@@ -28,7 +28,7 @@ def plot_gaps(comparison: "Comparison") -> Figure:
     ranked = sums.div(sizes, axis=0, level="stock").sort_values(list(sums), ascending=False)
     chosen = ranked.reset_index().drop_duplicates("stock").head(_MOST_STOCKS)
     height = _PANEL * np.clip(layout_of(model).shape, 0.3, 1.3)
-    row_height = height + 0.7
+    row_height = height + 0.95
     figure = new_figure(_WIDTH, whole := len(chosen) * row_height, constrained=False)
     for row, (stock, time) in enumerate(zip(chosen["stock"], chosen["time"], strict=True)):
         cells = table[(table["stock"] == stock) & (table["time"] == time)]
@@ -39,8 +39,12 @@ def plot_gaps(comparison: "Comparison") -> Figure:
         )
         sides = cells[["equations", "individuals"]].fillna(0).to_numpy()
         limits, widest = (min(sides.min(), 0), sides.max()), cells["distance"].fillna(0).max() or 1
-        title = f"{stock}, {model.spec.time_unit} {time:g}: equations"
-        draw_map(left, model, cells["equations"], title=title, limits=limits, colour_bar=False)
+        heading = plain(f"{stock}, {model.spec.time_unit} {time:g}", longest=90)
+        place = 0.15 / _WIDTH, (bottom + height + 0.36) / whole
+        figure.text(*place, heading, size=LABEL_SIZE + 2, weight="bold", color=INK)
+        draw_map(
+            left, model, cells["equations"], title="Equations", limits=limits, colour_bar=False
+        )
         draw_map(
             middle,
             model,
