@@ -39,14 +39,15 @@ _NO_BACKGROUND_TRAFFIC = (
 )
 _WARM_UP_RESETS, _CLICKS = 5, 20
 
-# Counts only painted frames in which the clock has moved on.
+# Counts only painted frames in which the clock has moved on, or the animals on a map have.
 _WATCH_FRAMES = """until => new Promise(done => {
     const frames = [];
     let shown = null;
     (function look() {
         const now = Number(document.querySelector("[data-now]").dataset.now);
-        if (now !== shown) frames.push(performance.now());
-        shown = now;
+        const state = now + (document.querySelector(".patch-details table")?.textContent ?? "");
+        if (state !== shown) frames.push(performance.now());
+        shown = state;
         now < until ? requestAnimationFrame(look) : done(frames.slice(1));
     })();
 })"""

@@ -23,6 +23,7 @@ MOST_ROWS = 4000
 SECONDS_FOR_EQUATIONS = 20.0
 
 _LONGEST_BEAT = 1.0  # seconds; a longer silence is an engine being compiled, not a slow model
+_MOST_SLICES = 50  # of one step; however short a slice is, it takes some time
 _RECENT_SHARE = 0.02  # of the whole run: the stretch over which rates count as current
 
 
@@ -56,6 +57,7 @@ class LiveRun:
         self.counted: list[Array] = []
         self._fired: deque[tuple[float, Array]] = deque()
         self._follower: Run | None = None  # the equations at the present, once they are wanted
+        self._slowness = 0.0  # the seconds that the individuals last took for a unit of time
         self.patch_paths = PatchPaths(self.model, len(self.times)) if model.landscape else None
         self._solve(self.model)
         # Pools under random weather have futures too, and those branch from a Mesa model.
@@ -211,12 +213,24 @@ class LiveRun:
             # Where a run pauses does not change it, so the bulk of a step can be done in slices.
             nearly = self.now + 0.999 * self._interval
             if nearly > self.mesa.now:
-                self.mesa.exact_run.advance([nearly], heartbeat=_stop_after(seconds, nearly))
+                self._approach(self.mesa.exact_run, nearly, seconds)
             self.mesa.step()
             if self.counted:
                 self.counted += self._present_row(self.mesa)
         self.row += 1
         self._note_patches()
+
+    def _approach(self, run: Individuals, goal: float, seconds: float) -> None:
+        """A large landscape's heartbeats are too far apart to end a slice, so its pace does."""
+        start, began = run.time, time.monotonic()
+        slices = math.ceil((goal - start) * self._slowness / seconds) if run.model.landscape else 1
+        length = max((goal - start) / max(slices, 1), self._interval / _MOST_SLICES)
+        end = min(start + length, goal) if slices > 1 else goal
+        run.advance([end], heartbeat=_stop_after(seconds, end))
+        if end > start:
+            self._slowness = min(time.monotonic() - began, _LONGEST_BEAT) / (end - start)
+        if end < goal and not run.failure:
+            raise _OutOfTimeError
 
     @staticmethod
     def _present_row(mesa: EcosystemModel) -> list[Array]:

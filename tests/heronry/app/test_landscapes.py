@@ -1,5 +1,6 @@
 """The live map, and acting on one patch."""
 
+import itertools
 import re
 from base64 import b64decode
 
@@ -134,6 +135,18 @@ def test_the_paths_of_patches_are_thinned_to_fit(board_of, play, monkeypatch):
     obey(board, "choose_patch", "x0y1")
     assert board.live.patch_paths.path(board.patch, 0, board.live.row).tolist() == expected
     assert "one row in 3" in views.panels(board)["habitat"]
+
+
+def test_a_step_that_is_done_in_slices_is_the_same_step(board_of, monkeypatch):
+    whole, sliced = board_of(GRID).live, board_of(GRID).live
+    whole.advance_to(2)
+    monkeypatch.setattr("time.monotonic", itertools.count(step=0.1).__next__)
+    moments = set()
+    while sliced.row < 2:
+        sliced.advance_to(2, seconds=0.15)
+        moments.add(sliced.mesa.now)
+    assert moments - set(sliced.times)
+    assert np.array_equal(sliced.counted, whole.counted)
 
 
 def test_a_move_is_no_death(board_of, play):
