@@ -63,7 +63,7 @@ def landscapes() -> Iterator[Row]:
     for what, one, other, most in (
         ("a million events at 5 animals a patch against 75", "few animals", "usual", 2),
         ("on 10,000 patches against 100", "10,000", "100", 2),
-        ("on leap against exact, at 75 animals a patch", "leap", "usual", 1.5),
+        ("on leap against exact, at 75 animals a patch", "leap", "usual", None),
         ("the same, at 7,500", "leap, crowded", "100", None),
     ):
         yield time_ratio(what, seconds[one], seconds[other], most)

@@ -30,6 +30,7 @@ from ecosystem.trajectory import Array
 # Times the root of the tolerance: the length of a sweep, as a share of the time in which the
 # animals that move are turned over. Its error goes as the square of that.
 _PACE = 1.5
+_MOVES = 2.5  # how many other events a move counts for in that, since it is what is split
 _MOST_LOCAL_STOPS = 2000  # with more, a patch meets its pulses and catastrophes within its own turn
 _FEWEST_SWEEPS = 100  # of a run, since a rate may rise from nothing within one
 
@@ -111,7 +112,9 @@ def _pacers(model: Ecosystem, followed: frozenset[int], by_patch: bool) -> Recor
     rows: list[Row] = []
     for number, channel in enumerate(model.network.channels):
         dispersal = channel.flow.dispersal
-        weight = _PACE / math.sqrt(model.settings.tolerance) if number in delicate else 1.0
+        weight = _MOVES if dispersal else 1.0
+        if number in delicate:
+            weight = _PACE / math.sqrt(model.settings.tolerance)
         for index in paced.intersection(dict(channel.needs)):
             if dispersal or (number, index) in places:
                 change = places.get((number, index), NONE)

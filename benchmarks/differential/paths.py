@@ -19,6 +19,7 @@ PER_E_FOLD = 0.002
 WHILE_SETTLING = 0.005
 AT_A_KINK = TOLERANCE / 4
 AT_A_SWITCH = TOLERANCE**2 / 4
+IN_SWEEPS = 0.01  # of the stock that feeds a patch; and at a switch, the tolerance
 
 HUGE_SCALE = 1e8
 _NOISE_AT_HUGE_SCALE = 2e-4  # five sds of ten animals times that scale
@@ -67,9 +68,31 @@ class Reference:
         direct = AT_A_SWITCH * self.size + in_a_step * np.where(
             self.is_outcome, self.size, abs(self.values)
         )
+        direct += self._from_sweeps
         yield direct
         yield direct + self._from_rates
         yield np.maximum(direct, self._from_stocks) + self._from_rates
+
+    @cached_property
+    def _from_sweeps(self) -> Any:
+        """In a landscape, the stated share of the most that any one patch has of each stock."""
+        stocks = [name.partition("@") for name in self.model.stocks]
+        feeding = [
+            max(
+                (
+                    n
+                    for (other, at, _), n in zip(stocks, self.size, strict=False)
+                    if at and other == name
+                ),
+                default=0,
+            )
+            for name, _, _ in stocks
+        ]
+        each = np.resize(feeding, len(self.values) - len(OUTCOMES))
+        outcomes = [*[feeding[0]] * 3, self.size[-1] * any(feeding)]
+        return np.append(each, outcomes) * (
+            TOLERANCE if "switch" in self.model.marks else IN_SWEEPS
+        )
 
     @cached_property
     def _own_error(self) -> Any:

@@ -9,7 +9,7 @@ import math
 from abm.kernels.agenda.layout import Agenda
 from abm.kernels.by_reference import at_offset, by_reference
 from abm.kernels.exact.individuals import choose, fire
-from abm.kernels.exact.layout import Channel, World
+from abm.kernels.exact.layout import BLOCK, Channel, World
 from abm.kernels.exact.loop import HISTORY_BATCH, keep_appointment, true_rate
 from abm.kernels.exact.plain_events import combinations_now
 from abm.kernels.exact.pools import bring_pools_to
@@ -53,7 +53,8 @@ from abm.kernels.random_numbers import bits, exponential, pick, uniform
 from ecosystem.kernels.compact import stay_compact
 from ecosystem.kernels.compiling import entry_point, hot, kernel
 
-_EVENT_WORK = 15  # of one that is not plain
+_BLOCKS = 256  # of candidates, between two looks at the work done
+_EVENT_WORK = 30  # of one that is not plain
 
 
 @entry_point
@@ -107,11 +108,7 @@ def _run_stretch(
             wait = state.wait if state.wait >= 0 else exponential(land.rng)
             state.candidate, state.is_undrawn = clock.time + wait * state.mean_wait, False
         if state.candidate < min(pause, appointment):
-            most = (
-                len(land.trace) - 2 - clock.trace_rows
-                if len(land.tallies)
-                else allowed - clock.work
-            )
+            most = len(land.trace) - 2 - clock.trace_rows if len(land.tallies) else BLOCK * _BLOCKS
             run_plain_events(land, lottery, worlds, agendas, min(pause, appointment), most)
         elif pause < appointment:
             clock.time, clock.is_running = pause, False

@@ -30,6 +30,7 @@ from ecosystem.kernels.compiling import hot, kernel
 
 U = np.uint64
 
+_CANDIDATE_WORK = 8  # in plain events of a single patch
 _LOOKED_UP = 64  # candidates at once
 
 
@@ -50,7 +51,7 @@ def run_plain_events(
         moves = _count_events(land, lottery, worlds, agendas, until, first + most - used)
         move_animals(worlds.packed, worlds.moves, moves, clock)
         used += clock.drawn - first
-    land.clock[0].work += 2 * used
+    land.clock[0].work += _CANDIDATE_WORK * used
 
 
 @hot
