@@ -24,6 +24,9 @@ from heronry.analyses.experiment.folders import (
     results_written,
 )
 from heronry.analyses.experiment.manifest import MANIFEST, Manifest, manifest_of, stored_plan
+from heronry.analyses.experiment.maps import write_maps
+from heronry.analyses.experiment.patch_search import choose_patches
+from heronry.analyses.experiment.pilot import refuse_a_slow_search
 from heronry.analyses.experiment.plan import Plan, read_plan
 from heronry.analyses.experiment.policy_search import search
 from heronry.analyses.experiment.report import write_experiment_report
@@ -36,6 +39,7 @@ from heronry.analyses.experiment.runner import (
     solve_equations,
 )
 from heronry.analyses.experiment.store import STORES, Store
+from heronry.analyses.experiment.treatment_words import treatment_answer, treatment_caveats
 from heronry.shared.output import DEFAULT_ROOT, write_csv, written_together
 from heronry.shared.progress import progress_bar
 from heronry.shared.run_record import RECORD, refuse_other_results
@@ -92,6 +96,8 @@ def experiment(
     if not overwrite:
         refuse_another_version(folder, str(file), replicates)
     plan = read_plan(file, replicates=replicates)
+    if scheduler is None:
+        refuse_a_slow_search(plan, worker_count(workers))
     manifest = manifest_of(plan)
     with _executor(workers, scheduler) as execute, claimed(folder, manifest, overwrite=overwrite):
         return _conduct(folder, plan, manifest, execute, progress=progress)
@@ -138,13 +144,17 @@ def _conduct(
     store, solutions, references = (
         Store(folder / part, plan, manifest.fingerprint, may_repair=is_running) for part in STORES
     )
-    runner, searched = Runner(plan, store, execute), None
+    runner, searched, treatment = Runner(plan, store, execute), None, None
     cases, count = plan.cases(), plan.replicates
     try:
         if plan.goal:
             with progress_bar(f"{plan.name}: searching", None, enabled=progress) as runner.progress:
                 searched = search(plan.goal, runner, manifest.search_method)
             cases, count = searched.cases, searched.replicates
+        elif plan.budget:
+            with progress_bar(f"{plan.name}: searching", None, enabled=progress) as runner.progress:
+                treatment = choose_patches(plan.budget, runner)
+            cases, count = treatment.cases, plan.budget.confirm
         elif is_running:
             _fill(runner, progress=progress)
     finally:
@@ -154,11 +164,14 @@ def _conduct(
     findings = Findings(plan, store, solutions, cases, count)
     check = _check(findings, Runner(plan, references, execute), progress=progress)
     notes, doubts = assurance.method_notes(findings, check), assurance.doubts(findings, check)
-    frames = tables.every_table(findings, searched)
-    answer, unfinished = (
-        words.answer(findings, searched),
-        words.unfinished(findings, searched, manifest),
-    )
+    frames = tables.every_table(findings, searched, treatment)
+    unfinished = words.unfinished(findings, searched or treatment, manifest)
+    if plan.budget and treatment:
+        answer = treatment_answer(findings, plan.budget, treatment)
+        policy = plan.budget.values(treatment.choice) or None
+    else:
+        answer = words.answer(findings, searched)
+        policy = plan.design.values(searched.found.point) if searched and searched.found else None
     if check and check.disagreements:
         answer = answer._replace(headline=f"In doubt. {answer.headline}", tone="bad")
     elif doubts:
@@ -166,6 +179,7 @@ def _conduct(
     if unfinished:
         answer = answer._replace(headline=f"Unfinished. {answer.headline}", tone="caution")
     caveats = unfinished + doubts + words.caveats(findings, frames["failures"])
+    caveats += treatment_caveats(treatment)
     if write:
         if unfinished:
             folder = folder_for_unfinished(folder)
@@ -176,14 +190,16 @@ def _conduct(
             for name, frame in frames.items():
                 if len(frame):
                     write_csv(draft / f"{name}.csv", frame)
+            steps = frames["treatment"]
+            on_landscape = {"steps": steps, **write_maps(draft, findings, steps)}
             write_experiment_report(
-                draft / REPORT, findings, searched, manifest, answer, caveats, notes
+                draft / REPORT, findings, searched, manifest, answer, caveats, notes, on_landscape
             )
     for caveat in caveats:
         warnings.warn(caveat, HeronryWarning, stacklevel=3)
     return ExperimentResult(
         answer="\n".join([answer.headline, *answer.details]),
-        policy=plan.design.values(searched.found.point) if searched and searched.found else None,
+        policy=policy,
         folder=folder,
         new_runs=runner.new_runs,
         finished=not unfinished,

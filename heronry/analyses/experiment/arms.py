@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.varying import is_in_results
-from ecosystem.expressions import Name
+from calibration.varying import can_vary, is_in_results, value_of
 from ecosystem.following import Watch
 from ecosystem.model import Ecosystem
 from ecosystem.run import Array
@@ -33,12 +32,14 @@ class Arm:
         model: With its engine named, and the experiment's settings and values applied.
         outcomes: Fitted to the model.
         drawn: The parameters that take their values from the experiment's draws.
+        is_unchanged: Whether its cases' points only describe the model, and set nothing.
     """
 
     name: str
     model: Ecosystem
     outcomes: tuple[Outcome, ...]
     drawn: tuple[str, ...] = ()
+    is_unchanged: bool = False
 
     @cached_property
     def readings(self) -> Array:
@@ -66,8 +67,14 @@ class Arm:
     @cached_property
     def watched(self) -> tuple[str, ...]:
         """The expressions whose paths are kept for the report. They come from reported rows."""
-        written = dict.fromkeys(each.of for each in self.outcomes if each.of)
-        return tuple(text for text in written if is_in_results(self.model, text))[:_MOST_WATCHED]
+        written = dict.fromkeys(each.of for each in self.outcomes if each.of and not each.patch)
+        known = (t for t in written if t in self._occupancies or is_in_results(self.model, t))
+        return tuple(known)[:_MOST_WATCHED]
+
+    @cached_property
+    def _occupancies(self) -> list[str]:
+        species = self.model.structure.species if self.model.landscape else ()
+        return [f"occupied({name})" for name in species]
 
     @cached_property
     def path_rows(self) -> NDArray[np.intp]:
@@ -104,7 +111,11 @@ class Arm:
         reached = self.path_rows[self.path_rows < len(trajectory.times)]
         rows, times = trajectory.values[reached], trajectory.times[reached]
         for path, written in zip(paths, self.watched, strict=True):
-            path[: len(reached)] = self._series(rows, times, written, values)
+            if trajectory.patches and written in self._occupancies:
+                series = trajectory.patches.occupied[reached, self._occupancies.index(written)]
+            else:
+                series = self._series(rows, times, written, values)
+            path[: len(reached)] = series
         return paths
 
     def _series(self, rows: Array, times: Array, written: str | float, values: Values) -> Array:
@@ -149,6 +160,8 @@ class Case(NamedTuple):
         return self.arm.name, self.point, self.seed
 
 
-def starting_values(model: Ecosystem) -> dict[str, float]:
-    """The value of everything that can be set: the parameters, and the stocks at the start."""
-    return {name: model.start.number(Name(name)) for name in (*model.parameters, *model.stocks)}
+def starting_value(model: Ecosystem, name: str) -> float:
+    """That of a parameter or a start, perhaps in one patch. NaN if the model has no one value."""
+    bare, at, patch = name.partition("@")
+    name = model.structure.names.aliases.get(bare, bare) + at + patch
+    return value_of(model, name) if can_vary(model, name) else math.nan

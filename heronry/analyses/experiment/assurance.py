@@ -33,6 +33,12 @@ def method_notes(findings: Findings, check: EngineCheck | None) -> list[str]:
         )
     structures = dict.fromkeys(arm.model.structure for arm in on_equations)
     notes += dict.fromkeys(note for each in structures for note in left_out_of_equations(each))
+    solved = [*on_equations, *(case.arm for case in findings.equations)]
+    if any(arm.model.landscape and arm.model.landscape.routes for arm in solved):
+        notes.append(
+            "The equations send fractions of an animal between patches, so in them a species "
+            "spreads sooner and more surely than individuals do, and is seldom lost from a patch."
+        )
     if not plan.follows_outcomes:
         notes.append(
             "These runs' outcomes were read at the report times, and miss whatever came between."
@@ -56,6 +62,14 @@ def doubts(findings: Findings, check: EngineCheck | None) -> list[str]:
             "fractions of an animal, so a dwindling population need never reach 0. For the risk "
             'to individuals, put engine = "exact" under [run]; or give a "level", such as 1.'
         )
+    said += dict.fromkeys(
+        f'"{outcome.name}" reads "{name}" as if the landscape were one patch, at its mean values. '
+        'Each patch has its own, so give the outcome a "patch", or write it in stocks.'
+        for arm in findings.plan.arms
+        for outcome in arm.outcomes
+        for name in outcome.averaged_over_patches(arm.model)[:1]
+    )
+    said += _lost_before_arriving(findings)
     backwards = dict.fromkeys(
         outcome.name
         for arm in findings.plan.arms
@@ -67,6 +81,23 @@ def doubts(findings: Findings, check: EngineCheck | None) -> list[str]:
         'a stock that falls to some number, give the stock as "of" and the number as "level". For '
         'a condition that turns true, use measure = "recovery" with level = 1.'
         for name in backwards
+    ]
+
+
+def _lost_before_arriving(findings: Findings) -> list[str]:
+    return [
+        f'"{outcome.name}" happens in every run as soon as its window opens, so it may be of '
+        f'animals that have not yet reached {outcome.patch}. Start "during" later, or see '
+        '"lost" in presence.csv, which counts only those that were there.'
+        for position, outcome in enumerate(findings.plan.arms[0].outcomes)
+        if outcome.measure == "extinction"
+        and outcome.patch
+        and all(
+            (
+                findings.store[case.key].first(findings.replicates)[:, position] == outcome.start
+            ).all()
+            for case in findings.cases
+        )
     ]
 
 

@@ -3,6 +3,7 @@
 import pickle
 import time
 from collections.abc import Mapping
+from dataclasses import astuple
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,17 +20,24 @@ PATHS_KEPT = 100  # replicates a case, so that neither disk nor memory grows wit
 
 
 class Batch(NamedTuple):
-    """Some replicates, all on one side of `PATHS_KEPT`. `drawn` has further values for each."""
+    """Some replicates, all on one side of `PATHS_KEPT`. `drawn` has further values for each.
+
+    Those numbered below `histories` also keep the history of each patch.
+    """
 
     key: CaseKey
     values: Mapping[str, float]
     replicates: list[int]
     drawn: list[dict[str, float]]
     keeps_paths: bool
+    histories: int = 0
 
 
 class Finished(NamedTuple):
-    """What some replicates gave: a row of outcomes for each, and paths and failures by number."""
+    """What some replicates gave: a row of outcomes for each, and paths and failures by number.
+
+    Each of the `histories` is the arrays of a run's `Presence`, end to end.
+    """
 
     key: CaseKey
     replicates: list[int]
@@ -37,6 +45,7 @@ class Finished(NamedTuple):
     paths: dict[int, Array]
     failures: dict[int, str]
     seconds: float = 0.0
+    histories: Mapping[int, Array] = {}
 
 
 def times_of(arm: Arm, keeps_paths: bool) -> Array:
@@ -72,8 +81,13 @@ def run_batch(arm: Arm, batch: Batch, heartbeat: Heartbeat = lambda _: None) -> 
         number: arm.paths(runs.one(place), values[number]).ravel()
         for place, number in enumerate(runs.replicates if keeps_paths else ())
     }
+    histories = {
+        number: np.ravel(astuple(report.presence))
+        for number, report in zip(runs.replicates, runs.patches, strict=False)
+        if number < batch.histories and number not in failures
+    }
     seconds = time.perf_counter() - began
-    return Finished(batch.key, batch.replicates, outcomes, paths, failures, seconds)
+    return Finished(batch.key, batch.replicates, outcomes, paths, failures, seconds, histories)
 
 
 def run_packed(senders_build: str, pickled_arm: bytes, batch: Batch) -> Finished:

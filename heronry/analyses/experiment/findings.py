@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from calibration import intervals
 from calibration.intervals import Estimate
+from calibration.patch_summaries import PresenceSummary
+from ecosystem.landscapes.occupancy import Presence
 from ecosystem.run import Array
 from heronry.analyses.experiment.arms import Arm, Case
 from heronry.analyses.experiment.designs import rounded
@@ -139,6 +141,19 @@ class Findings:
         """The ODE's run of each case that has one stored."""
         solved = (case for case in self.cases if not self.solutions.lacking([case], 1))
         return {case: self.solutions[case.key] for case in solved}
+
+    @cached_property
+    def presence(self) -> dict[Case, PresenceSummary]:
+        """What became of each patch, for each case that kept that of some finished runs."""
+        summaries: dict[Case, PresenceSummary] = {}
+        for case in self.cases:
+            model, histories = case.arm.model, self.store[case.key].histories
+            shape = -1, len(model.patches), len(model.structure.species)
+            if kept := [each for number, each in histories.items() if number < self.replicates]:
+                summaries[case] = PresenceSummary.empty(model)
+                for history in kept:
+                    summaries[case].add(Presence(*history.reshape(shape)))
+        return summaries
 
     def _values(self, case: Case, position: int, statistic: str) -> tuple[Array, NDArray[np.bool_]]:
         outcome, runs = case.arm.outcomes[position], self.store[case.key]

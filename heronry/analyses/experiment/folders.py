@@ -18,7 +18,10 @@ from heronry.shared.output import output_folder, write_json, written_together
 from heronry.shared.run_record import read_record
 
 REPORT = "report.html"
-RESULTS = ("summary.csv", "differences.csv", "risks.csv", "search.csv", "failures.csv", REPORT)
+RESULTS = (
+    *("summary.csv", "differences.csv", "risks.csv", "search.csv", "treatment.csv"),
+    *("presence.csv", "failures.csv", "treatment.png", "maps.png", REPORT),
+)
 EARLIER_REPORT = "earlier-report.html"
 UNFINISHED = "unfinished"
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from calibration.intervals import TAIL, most_misses
+from calibration.varying import varied_names
 from ecosystem.expressions import Expr
 from ecosystem.model import Ecosystem
 from ecosystem.positions import Position
@@ -57,17 +58,29 @@ class Goal:
         """What each policy costs."""
         columns = np.reshape(points, (-1, len(self.bounds))).T
         given = self.model.constants() | dict(zip(self.bounds, columns, strict=True))
-        costs = np.broadcast_to(self.model.scope(given).value(self.cost), len(points))
+        if self.model.landscape:
+            costs = np.array([self._cost_in_all_patches(point) for point in points])
+        else:
+            costs = np.broadcast_to(self.model.scope(given).value(self.cost), len(points))
         if not np.isfinite(costs).all():
             where = Design(tuple(self.bounds)).label(points[int(np.isfinite(costs).argmin())])
             raise (self.place / "cost").error(f"is undefined or infinite at {where}.")
         return costs
+
+    def _cost_in_all_patches(self, point: Point) -> float:
+        model = self.model.with_values(dict(zip(self.bounds, point, strict=True)))
+        return float(model.by_patch.each(self.cost).sum())
 
 
 def read_goal(
     table: SearchSection, place: Position, arm: Arm, replicates: int, *, is_random: bool
 ) -> Goal:
     """Check a `[search]` against the arm that it is to steer."""
+    refuse_keys(table, place, ("patches", "budget", "aim", "exhaustive", "hours"), "treat")
+    if table.vary is None:
+        raise place.error('needs "vary", or "treat" to choose among patches.')
+    if table.cost is None:
+        raise place.error('needs "cost".')
     if (table.at_most is None) == (table.at_least is None):
         raise place.error('needs one of "at_most" and "at_least", a chance between 0 and 1.')
     if len(table.vary) > _MOST_VARIED:
@@ -76,7 +89,7 @@ def read_goal(
     check_size(place, points ** len(table.vary), replicates)
     _check_extremes(table.vary, place / "vary", arm.model)
     limit = table.at_most or round(1 - (table.at_least or 0), 15)
-    confirm = table.confirm or min(_CONFIRMING_RUNS_PER_REPLICATE * replicates, MAX_REPLICATES)
+    confirm = confirming_runs(table, replicates)
     if is_random and most_misses(confirm, limit, TAIL) < 0:
         fewest = math.log(TAIL) / math.log1p(-limit) if limit else math.inf
         raise place.error(
@@ -98,19 +111,34 @@ def read_goal(
     )
 
 
+def confirming_runs(table: SearchSection, replicates: int) -> int:
+    """How many fresh runs test what a search has found."""
+    return table.confirm or min(_CONFIRMING_RUNS_PER_REPLICATE * replicates, MAX_REPLICATES)
+
+
+def refuse_keys(table: SearchSection, place: Position, keys: Sequence[str], kind: str) -> None:
+    """Refuse any of some keys, which belong to the search that has the key `kind`."""
+    for key in (each for each in keys if each in table.model_fields_set):
+        cause = f'is only for a search that has "{kind}".'
+        raise (place / key).error('a search has "vary" or "treat".' if key == kind else cause)
+
+
 def _check_extremes(bounds: dict[str, list[float]], place: Position, model: Ecosystem) -> None:
     check_bounds(bounds, place)
     for name, ends in bounds.items():
         with located(place / name):
+            varied_names(model, [name] if model.landscape else [])
             for end in ends:
                 model.with_values({name: end})
 
 
 def _cost(table: SearchSection, place: Position, model: Ecosystem) -> Expr:
     with located(place):
-        tree = model.expression(table.cost)
+        tree = model.expression(str(table.cost))
+    varied = {name.partition("@")[0] for name in table.vary or ()}
+    known = {*model.parameters, *varied, *(model.by_patch.constants if model.landscape else ())}
     for name in sorted(model.structure.definitions.leaves(tree)):
-        if name not in model.parameters and name not in table.vary:
+        if name not in known:
             raise place.error(f'a cost follows from parameters alone, and "{name}" is not one.')
     return tree
 

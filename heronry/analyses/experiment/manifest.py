@@ -135,7 +135,8 @@ def stored_plan(folder: Path, manifest: Manifest) -> Plan:
 
 def _stored_design(folder: Path, manifest: Manifest, file: ExperimentFile) -> Design:
     if not file.sweep:
-        return Design(tuple(file.search.vary), ()) if file.search else Design()
+        varied = file.search and file.search.vary
+        return Design(tuple(varied), ()) if varied else Design()
     for design in _possible_sweeps(folder, manifest, file):
         if manifest.has_sweep(design):
             break

@@ -8,14 +8,16 @@ import numpy as np
 
 from ecosystem.errors import suggest
 from ecosystem.expressions import COMPARISONS, Call, Expr, Name, call, names_in, walk
-from ecosystem.following import Watch
+from ecosystem.following import Watch, counted_names
+from ecosystem.landscapes.following import SPREAD
+from ecosystem.landscapes.occupancy import OCCUPIED
 from ecosystem.model import Ecosystem
 from ecosystem.positions import Position
 from ecosystem.run import Array
 from ecosystem.schema import SEXES
 from heronry.analyses.experiment.schema import Measure, OutcomeSection, located
 
-_PASSAGES = {"extinction": "falls to", "recovery": "rises to"}
+_PASSAGES = {"extinction": "falls to", "recovery": "rises to", "arrival": "rises to"}
 _CHANCES = (*_PASSAGES, "establishment")
 _AT_A_MOMENT = ("establishment", "value")
 _TRACE = 1e-9  # of an animal
@@ -25,13 +27,15 @@ _TRACE = 1e-9  # of an animal
 class Outcome:
     """One thing to measure.
 
-    A run's number is NaN if it is not known. For extinction and recovery it is the time at which
-    that first happened, or infinity for never. For establishment it is 1 or 0.
+    A run's number is NaN if it is not known. For extinction, recovery and arrival it is the time
+    at which that first happened, or infinity for never.
+    For establishment it is 1 or 0.
 
     Attributes:
         of: An expression; empty for a harvest, which has `events`.
         start: The start of the window. Until `fitted_to` a model, either end may be infinite.
         given: The position of an outcome that must have happened, for a run to count.
+        patch: The one that it is about; by default, the whole of any landscape.
     """
 
     name: str
@@ -42,6 +46,7 @@ class Outcome:
     start: float
     end: float
     given: int | None
+    patch: str | None = None
 
     @property
     def is_timed(self) -> bool:
@@ -63,15 +68,17 @@ class Outcome:
             return None
         of, level = self._trees(model)
         if self.is_timed:
-            return Watch(_PASSAGES[self.measure], of, self.start, self.end, level)
+            return Watch(_PASSAGES[self.measure], of, self.start, self.end, level, self.patch)
         if self.measure not in _AT_A_MOMENT:
-            return Watch(self.measure, of, self.start, self.end)
+            return Watch(self.measure, of, self.start, self.end, patch=self.patch)
         excess = call("-", of, level)
         is_reported = {"time", *model.structure.reported}.issuperset(names_in(excess))
         is_reported &= all(
             each.function != "initial" for each in walk(excess) if isinstance(each, Call)
         )
-        return None if is_reported else Watch("value", excess, self.start, self.end)
+        if is_reported and self.patch is None:
+            return None
+        return Watch("value", excess, self.start, self.end, patch=self.patch)
 
     def numbers(self, found: Array) -> Array:
         """Some runs' numbers, from those of its watch or else from `of` less `level`."""
@@ -89,6 +96,7 @@ class Outcome:
             else np.array([0, _TRACE])
             for part in model.network.compartments
         }
+        amounts |= {OCCUPIED + name: 0.0 for name in model.structure.species}
         scope = model.scope(model.constants() | amounts | {"time": self.end})
         with_none, with_trace = np.broadcast_to(scope.value(call(">", *self._trees(model))), 2)
         return bool(with_trace > with_none)
@@ -99,6 +107,20 @@ class Outcome:
             return False
         of = model.structure.definitions.spelt_out(model.expression(self.of))
         return isinstance(of, Call) and of.function in (*COMPARISONS, "and", "or", "not")
+
+    def averaged_over_patches(self, model: Ecosystem) -> list[str]:
+        """The names that it reads for a whole landscape, though each patch has its own value."""
+        if not (model.landscape and self.of) or self.patch is not None:
+            return []
+        structure, counted = model.structure, counted_names(model.structure)
+        local = {*counted, *model.by_patch.constants}
+        names = dict.fromkeys(name for tree in self._trees(model) for name in names_in(tree))
+        return [
+            name
+            for name in names
+            if name not in counted
+            and not local.isdisjoint(structure.definitions.leaves(Name(name)))
+        ]
 
     def _trees(self, model: Ecosystem) -> tuple[Expr, Expr]:
         return model.expression(self.of), model.expression(str(self.level))
@@ -115,6 +137,10 @@ class Outcome:
             )
         is_species = len(model.structure.names.stocks_of.get(self.of, ())) > 1
         of = f"total({self.of})" if is_species else self.of
+        self._check_landscape(model, place)
+        is_sought = self.measure == "arrival" and self.level == 1 and model.landscape
+        if self.measure == SPREAD or (is_sought and self.of in model.structure.species):
+            of = f"occupied({self.of})"
         if self.measure != "harvest":
             with located(place / "of"):
                 model.expression(of)
@@ -122,6 +148,19 @@ class Outcome:
             model.expression(str(self.level))
         events = tuple(event for event in self.events if event in events_of(model))
         return replace(self, of=of, events=events, start=start, end=end)
+
+    def _check_landscape(self, model: Ecosystem, place: Position) -> None:
+        landscape, species = model.landscape, model.structure.species
+        if self.patch is not None:
+            if not landscape:
+                raise (place / "patch").error(f"{model.label} has no [landscape].")
+            landscape.patches.find(self.patch, place / "patch")
+        if self.measure == SPREAD:
+            if not (landscape and landscape.patches.has_positions):
+                cause = f"needs patches that have positions, and {model.label} has none."
+                raise (place / "measure").error(cause)
+            if self.of not in species:
+                raise (place / "of").error(f'no species "{self.of}". {suggest(self.of, species)}')
 
 
 def events_of(model: Ecosystem) -> list[str]:
@@ -159,10 +198,11 @@ def read_outcomes(
                 measure=table.measure,
                 of="" if is_harvest else of,
                 events=tuple(dict.fromkeys(table.of)) if is_harvest else (),
-                level=table.level or 0.0,
+                level=table.level or (1.0 if table.measure == "arrival" else 0.0),
                 start=start,
                 end=end,
                 given=None if table.given is None else chances[table.given],
+                patch=table.patch,
             )
         )
     return outcomes
@@ -177,7 +217,8 @@ def no_such_chance(name: str, chances: Collection[str]) -> str:
 
 def _default_name(table: OutcomeSection) -> str:
     whole = "either sex of " if table.one_sex_left else ""
-    return f"{table.measure} of {whole}{' and '.join(table.of)}"
+    where = "" if table.patch is None else f" in {table.patch}"
+    return f"{table.measure} of {whole}{' and '.join(table.of)}{where}"
 
 
 def _scarcer_sex(animals: str, place: Position, models: Collection[Ecosystem]) -> str:
@@ -204,10 +245,19 @@ def _check_keys(table: OutcomeSection, place: Position, events: Collection[str])
         raise (place / "of").error('only a harvest takes a list. Add stocks up, as in "a + b".')
     if table.one_sex_left and table.measure != "extinction":
         raise (place / "one_sex_left").error('is only for measure = "extinction".')
+    if table.patch is not None and table.measure == SPREAD:
+        raise (place / "patch").error("a rate of spread is that of the whole landscape.")
+    if table.patch is not None and table.measure == "harvest":
+        raise (place / "patch").error(
+            "an event has one total for the landscape. To count one patch, give it an event of "
+            f'its own in the model, with patches = ["{table.patch}"].'
+        )
     if table.level is None and table.measure == "recovery":
         raise place.error('needs "level", the number that counts as recovered.')
     if table.level is not None and table.measure not in _CHANCES:
-        raise (place / "level").error("is only for extinction, recovery and establishment.")
+        raise (place / "level").error(
+            "is only for extinction, recovery and establishment, or arrival."
+        )
 
 
 def _window(table: OutcomeSection, place: Position) -> tuple[float, float]:

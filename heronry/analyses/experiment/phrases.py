@@ -18,6 +18,8 @@ _DEFINITIONS = {
     "range": "the highest value of {of} less its lowest, {window}",
     "value": "{of} at {moment}",
     "harvest": "the total of {events} {window}",
+    "arrival": "{of} is at or above {level} at some time {window}",
+    "spread": "how fast the distance to the furthest patch ever {of} grows, {window}",
 }
 _SCARCER_SEX = re.compile(r"^min\(([\w.]+)\.female, \1\.male\)$")
 
@@ -25,8 +27,10 @@ _SCARCER_SEX = re.compile(r"^min\(([\w.]+)\.female, \1\.male\)$")
 def definition(arm: Arm, position: int) -> str:
     """What an outcome means, as a sentence without its capital."""
     outcome, unit = arm.outcomes[position], arm.model.spec.time_unit
+    of = _SCARCER_SEX.sub(r"the scarcer sex of \1", outcome.of)
+    of = of.replace("(", " by ").rstrip(")") if outcome.measure == "spread" else of
     text = _DEFINITIONS[outcome.measure].format(
-        of=_SCARCER_SEX.sub(r"the scarcer sex of \1", outcome.of),
+        of=of if outcome.patch is None else f"{of} in {outcome.patch}",
         events=" and ".join(f'"{event}"' for event in outcome.events) or "the events named",
         level=outcome.level if isinstance(outcome.level, str) else number(outcome.level, 6),
         window=f"from {unit} {outcome.start:g} to {outcome.end:g}",

@@ -5,7 +5,7 @@ import json
 import logging
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,12 +13,15 @@ from pathlib import Path
 import pandas as pd
 
 from calibration import engines
+from calibration.varying import varied_names
 from ecosystem.errors import InputError
+from ecosystem.landscapes.occupancy import Presence
 from ecosystem.loading import ModelText, catalogue, read_file
 from ecosystem.model import Ecosystem
 from ecosystem.positions import Position, Source, parse_toml
 from ecosystem.validation import validate
-from heronry.analyses.experiment.arms import Arm, Case, starting_values
+from heronry.analyses.experiment.arms import Arm, Case, starting_value
+from heronry.analyses.experiment.budgets import Budget, read_budget
 from heronry.analyses.experiment.builds import build
 from heronry.analyses.experiment.designs import Design, check_size, read_design, read_values
 from heronry.analyses.experiment.goals import Goal, read_goal
@@ -29,12 +32,14 @@ from heronry.shared.settings import checked_replicates, configure, warn_no_effec
 
 DEFAULT_REPLICATES = 100
 RUN_COLUMNS = ("scenario", "seed", "replicate", "failure", "paths")
+HISTORIES = "by patch"  # another, for a landscape
 HEADING_SUFFIX = " (set)"
 VERSION = "version of Heronry"  # in an identity
 
 _MOST_POINTS_WITH_PATHS = 10
 _MOST_POINTS_CHECKED = 200  # a bad value in one of the others shows as a failed run
 _MOST_NUMBERS = 100_000_000
+_MOST_HISTORIES, _MOST_IN_HISTORIES = 1000, 20_000_000  # runs of a case; numbers in all cases
 # Headings of the tables, which a swept parameter of the same name must not hide.
 _HEADINGS = {
     *RUN_COLUMNS,
@@ -74,9 +79,29 @@ class Plan:
     def goal(self) -> Goal | None:
         """What a search is after."""
         table, place, arm = self.file.search, self.source.at("search"), self.arms[0]
-        if table is None:
+        if table is None or table.treat:
             return None
         return read_goal(table, place, arm, self.replicates, is_random=self.is_random)
+
+    @cached_property
+    def budget(self) -> Budget | None:
+        """What a search for where to act is after."""
+        table, place, arm = self.file.search, self.source.at("search"), self.arms[0]
+        if table is None or not table.treat:
+            return None
+        return read_budget(table, place, arm, self.replicates, is_random=self.is_random)
+
+    @cached_property
+    def histories_kept(self) -> int:
+        """For how many runs of a case each patch's history is kept; 0 with no landscape."""
+        sizes = (len(a.model.patches) * len(a.model.structure.species) for a in self.arms)
+        cases = 2 if self.file.search else len(self.design.points)
+        numbers = cases * len(fields(Presence)) * sum(sizes)
+        return min(max(_MOST_IN_HISTORIES // numbers, 1), _MOST_HISTORIES) if numbers else 0
+
+    def values(self, case: Case) -> dict[str, float]:
+        """Those that a case sets, apart from any draws."""
+        return {} if case.arm.is_unchanged else self.design.values(case.point)
 
     @property
     def timed(self) -> list[int]:
@@ -116,7 +141,8 @@ class Plan:
             "sweep": [self.design.names, self.design.points],
             "draws": self.draws is not None
             and [self.draws.to_dict("list"), [arm.drawn for arm in self.arms]],
-            "search": self.file.search and self.file.search.model_dump(exclude={"confirm"}),
+            "search": self.file.search
+            and self.file.search.model_dump(exclude={"confirm", "hours"}),
             "seed": self.file.seed,
             VERSION: build(),
         }
@@ -139,7 +165,7 @@ def read_plan(path: str | PathLike[str], *, replicates: int | None = None) -> Pl
     with located(root / "replicates"):
         checked_replicates(1 if file.replicates is None else file.replicates)
     count = _replicate_count(file.replicates if replicates is None else replicates, is_random)
-    names = {name for model in models.values() for name in starting_values(model)}
+    names = {name for model in models.values() for name in (*model.parameters, *model.stocks)}
     design = _design(file, root, folder, names, each=count * len(models))
     if len(design.points) * len(models) * count * len(file.outcome) > _MOST_NUMBERS:
         raise (root / "outcome").error(
@@ -150,7 +176,7 @@ def read_plan(path: str | PathLike[str], *, replicates: int | None = None) -> Pl
         draws = None if file.draws is None else _draws(folder / file.draws, names)
     arms = _arms(text, file, root, models, design, draws)
     plan = Plan(source, file, arms, design, count, draws, checks_engine=chose_leap)
-    _ = plan.goal  # a bad search is refused before a folder is made
+    _ = plan.goal, plan.budget  # a bad search is refused before a folder is made
     return plan
 
 
@@ -220,7 +246,7 @@ def _design(
     if file.search:
         if file.sweep or len(file.scenarios) > 1:
             raise (root / "search").error("a search takes one scenario, and no [sweep].")
-        return Design(tuple(file.search.vary), ())
+        return Design(tuple(file.search.vary), ()) if file.search.vary else Design()
     if not file.sweep:
         check_size(root / "replicates", 1, each)
         return Design()
@@ -232,7 +258,7 @@ def _design(
 
 def _draws(path: Path, names: Collection[str]) -> pd.DataFrame:
     table = read_values(path, names)
-    if others := [column for column in table.columns if column not in names]:
+    if others := [column for column in table.columns if column.partition("@")[0] not in names]:
         if len(others) == len(table.columns):
             raise InputError(f"{path}: no column is named after a parameter of the model.")
         message = "%s: left out %s, which the model has no parameter for."
@@ -256,8 +282,11 @@ def _arms(
             _check_points(arm.model, design)
         drawn: tuple[str, ...] = ()
         if draws is not None:
-            own = _own_values(arm.model, models, text.build())
-            columns = [each for each in draws if each in starting_values(arm.model)]
+            with located(root / "draws"):
+                columns = _drawable(arm.model, list(draws))
+            own = _own_values(arm.model, columns, models, text.build())
+            treated = (file.search and file.search.treat) or {}
+            own += [each for each in columns if "@" in each and each.partition("@")[0] in treated]
             drawn = _drawn(arm.name, columns, [*file.set, *table.set, *design.names, *own])
         arms.append(replace(arm, drawn=drawn))
     return tuple(arms)
@@ -269,6 +298,7 @@ def fitted_arms(
     """An arm for each model, with the file's outcomes fitted to it."""
     events = dict.fromkeys(event for model in models.values() for event in events_of(model))
     taken = {*RUN_COLUMNS, *design.names, *(name + HEADING_SUFFIX for name in design.names)}
+    taken |= {HISTORIES for model in models.values() if model.landscape}
     place = root / "outcome"
     outcomes = read_outcomes(
         file.outcome, place, events=events, taken=taken, models=models.values()
@@ -285,13 +315,24 @@ def _check_points(model: Ecosystem, design: Design) -> None:
         model.with_values(design.values(point))
 
 
-def _own_values(model: Ecosystem, models: Mapping[str, Ecosystem], default: Ecosystem) -> list[str]:
+def _drawable(model: Ecosystem, columns: Sequence[str]) -> list[str]:
+    """The columns that a model has values for. It must have any patch that they name."""
+    names = {*model.parameters, *model.stocks}
+    return list(varied_names(model, [each for each in columns if each.partition("@")[0] in names]))
+
+
+def _own_values(
+    model: Ecosystem, names: Sequence[str], models: Mapping[str, Ecosystem], default: Ecosystem
+) -> list[str]:
     """What a scenario changes to set itself apart from the others, which a draw must not undo."""
-    usual, others = starting_values(default), list(map(starting_values, models.values()))
+
+    def differs(other: Ecosystem, name: str) -> bool:
+        return abs(starting_value(other, name) - starting_value(model, name)) > 0
+
     return [
         name
-        for name, value in starting_values(model).items()
-        if value != usual.get(name, value) and any(o.get(name, value) != value for o in others)
+        for name in names
+        if differs(default, name) and any(differs(other, name) for other in models.values())
     ]
 
 

@@ -20,7 +20,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from calibration.intervals import TAIL, most_misses
-from heronry.analyses.experiment.arms import Case, starting_values
+from heronry.analyses.experiment.arms import Case, starting_value
 from heronry.analyses.experiment.designs import Point, rounded
 from heronry.analyses.experiment.findings import counted_values
 from heronry.analyses.experiment.goals import Goal
@@ -78,7 +78,7 @@ class Search:
         return verdicts
 
 
-class _RunsMissingError(Exception):
+class RunsMissingError(Exception):
     """The search needs runs that were never made."""
 
 
@@ -87,15 +87,14 @@ def search(goal: Goal, runner: Runner, method: int) -> Search:
     searcher, plan = METHODS[method](goal, runner), runner.plan
     try:
         found, is_finished = searcher.find(), True
-    except _RunsMissingError:
+    except RunsMissingError:
         found, is_finished = None, False
-    usual = starting_values(goal.model)
-    aliases = goal.model.structure.names.aliases
-    as_it_was = tuple(usual[aliases.get(name, name)] for name in goal.bounds)
+    as_it_was = tuple(starting_value(goal.model, name) for name in goal.bounds)
     seed, count = plan.file.seed, plan.replicates
     if found:
         seed, count = found.seed, searcher.goal.confirm
-    cases = [Case(replace(plan.arms[0], name=UNCHANGED), as_it_was, seed, keeps_paths=True)]
+    unchanged = replace(plan.arms[0], name=UNCHANGED, is_unchanged=True)
+    cases = [Case(unchanged, as_it_was, seed, keeps_paths=True)]
     if found:
         cases.append(Case(searcher.arm, found.point, seed, keeps_paths=True))
     runner.fill(cases, count)
@@ -178,7 +177,7 @@ class _Searcher:
         for stage in self._stages(count, allowed):
             self.runner.fill([case], stage)
             if self.runner.store.lacking([case], stage):
-                raise _RunsMissingError
+                raise RunsMissingError
             outcomes = self.runner.store[case.key].first(stage)
             values, counts = counted_values(self.arm, outcomes, self.goal.outcome)
             happened = self.arm.outcomes[self.goal.outcome].happened(values[counts])

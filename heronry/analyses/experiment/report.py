@@ -1,6 +1,7 @@
 """An experiment's report: the answer, the curves, the scenarios, and how to repeat it."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -31,8 +32,9 @@ def write_experiment_report(
     answer: Answer,
     caveats: list[str],
     notes: list[str],
+    on_landscape: Mapping[str, object],
 ) -> None:
-    """Write the report."""
+    """Write the report. `on_landscape` has the figures `maps` and `treatment`, and its `steps`."""
     plan, first = findings.plan, findings.plan.arms[0]
     trials = search_table(plan, search)
     command = ["heronry", "experiment", manifest.file or f"{manifest.name}.toml"]
@@ -67,6 +69,8 @@ def write_experiment_report(
         cases_left_out=len(findings.cases) - len(shown_cases(findings)),
         command=shlex.join(command),
         manifest=manifest,
+        runs_mapped=min(findings.replicates, plan.histories_kept),
+        **on_landscape,
     )
 
 

@@ -1,6 +1,6 @@
 """What `experiment` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +18,8 @@ class ExperimentResult:
         differences: Each scenario less each earlier one, paired by replicate.
         risks: The chance that each extinction or recovery has come, through time.
         search: Every test of a policy that a search made.
+        treatment: The patches that a search chose, in order, with what each gains.
+        presence: On a landscape, each species' arrival and loss in each patch.
         failures: The runs that stopped early, up to 100 for each case.
         policy: The settings that a search confirmed, if it did.
         folder: Where the results are.
@@ -36,6 +38,8 @@ class ExperimentResult:
     policy: dict[str, float] | None
     folder: Path
     new_runs: int
+    treatment: pd.DataFrame = field(default_factory=pd.DataFrame)
+    presence: pd.DataFrame = field(default_factory=pd.DataFrame)
     finished: bool = True
     made_by: str = ""
     notes: tuple[str, ...] = ()

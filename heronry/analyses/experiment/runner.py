@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from calibration.engines import class_of
+from calibration.engines import class_of, largest_batch
 from ecosystem.ensemble import Progress, in_parallel
 from ecosystem.streams import random_stream
 from heronry.analyses.experiment.arms import Arm, Case
@@ -44,9 +44,7 @@ def solve_equations(plan: Plan, cases: Iterable[Case], solutions: Store) -> None
         arm, draws = case.arm, plan.draws
         if case.keeps_paths and class_of(arm.model).stochastic and solutions.lacking([case], 1):
             typical = {} if draws is None else {name: draws[name].median() for name in arm.drawn}
-            batch = Batch(
-                case.key, plan.design.values(case.point), [0], [typical], keeps_paths=True
-            )
+            batch = Batch(case.key, plan.values(case), [0], [typical], keeps_paths=True)
             solutions.add(
                 run_batch(replace(arm, model=arm.model.with_settings(engine="ode")), batch)
             )
@@ -55,7 +53,7 @@ def solve_equations(plan: Plan, cases: Iterable[Case], solutions: Store) -> None
 
 @lru_cache(maxsize=128)
 def _largest_batch(arm: Arm) -> int:
-    return class_of(arm.model).largest_batch(arm.model)
+    return largest_batch(arm.model)
 
 
 class Runner:
@@ -92,7 +90,8 @@ class Runner:
     ) -> Iterator[tuple[Arm, Batch]]:
         """Made only as they are asked for, each sized by how long the latest runs took."""
         for key, case in {case.key: case for case in cases}.items():
-            values = self.plan.design.values(case.point)
+            values = self.plan.values(case)
+            histories = self.plan.histories_kept if case.keeps_paths else 0
             missing = self.store[key].missing(count)
             model, most = case.arm.model, _largest_batch(case.arm)
             lanes = min(class_of(model).lanes, most)
@@ -110,7 +109,7 @@ class Runner:
                     # Setting up can cost more than a run, and neighbours with like values share it.
                     numbers = sorted(drawn, key=lambda number: list(drawn[number].values()))
                     own = [drawn[number] for number in numbers]
-                yield case.arm, Batch(key, values, numbers, own, case.keeps_paths)
+                yield case.arm, Batch(key, values, numbers, own, case.keeps_paths, histories)
 
     def draw(self, case: Case, replicate: int) -> dict[str, float]:
         """A replicate's drawn values. They follow from the seed, so every arm takes the same."""

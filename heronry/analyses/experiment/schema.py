@@ -24,6 +24,8 @@ Measure = Literal[
     "range",
     "value",
     "harvest",
+    "arrival",
+    "spread",
 ]
 
 _AXIS_KEYS = {"values", "from", "to", "points", "log"}
@@ -56,6 +58,11 @@ def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+def _as_text(name: object) -> object:
+    return str(name) if type(name) is int else name
+
+
+PatchName = Annotated[str, BeforeValidator(_as_text)]
 Label = Annotated[str, Field(min_length=1, max_length=200)]
 Count = Annotated[int, Field(ge=1, le=MAX_REPLICATES)]
 Chance = Annotated[float, Field(gt=0, lt=1)]
@@ -107,17 +114,24 @@ class OutcomeSection(Section):
     at: float | None = None
     given: str | None = None
     one_sex_left: bool = False
+    patch: PatchName | None = None
 
 
 class SearchSection(Section):
-    vary: Bounds
-    cost: str
+    vary: Bounds | None = None
+    cost: Quantity | None = None
     outcome: str | None = None
     at_most: Chance | None = None
     at_least: Chance | None = None
     points: Annotated[int, Field(ge=2)] | None = None
     refinements: Annotated[int, Field(ge=0, le=10)] = 2
     confirm: Count | None = None
+    treat: Annotated[Values, Field(min_length=1)] | None = None
+    patches: Annotated[list[PatchName], Field(min_length=1)] | None = None
+    budget: Annotated[float, Field(gt=0)] | None = None
+    aim: Literal["lowest", "highest", "soonest", "latest"] | None = None
+    exhaustive: bool | None = None
+    hours: Annotated[float, Field(gt=0)] = 2
 
 
 class ExperimentFile(Section):

@@ -19,7 +19,7 @@ from ecosystem.errors import HeronryWarning, InputError
 from ecosystem.run import Array
 from heronry.analyses.experiment.arms import Case, CaseKey
 from heronry.analyses.experiment.batches import Finished
-from heronry.analyses.experiment.plan import Plan
+from heronry.analyses.experiment.plan import HISTORIES, Plan
 from heronry.shared.output import atomic
 
 CHUNKS, EQUATIONS, CHECK = STORES = "replicates", "equations", "engine-check"
@@ -40,6 +40,7 @@ class Runs:
         self.outcomes: Array = np.empty((0, outcomes))
         self.done, self.failed = np.zeros(0, bool), np.zeros(0, bool)
         self.paths: dict[int, Array] = {}
+        self.histories: dict[int, Array] = {}
         self.messages: dict[int, str] = {}
 
     def missing(self, count: int) -> np.ndarray:
@@ -58,6 +59,7 @@ class Runs:
         self.outcomes[finished.replicates] = finished.outcomes
         self.done[finished.replicates] = True
         self.paths |= finished.paths
+        self.histories |= finished.histories
         if finished.failures:
             self.failed[list(finished.failures)] = True
             self.messages = dict(
@@ -82,6 +84,7 @@ class Store:
     def __init__(self, folder: Path, plan: Plan, mark: str, *, may_repair: bool) -> None:
         self._folder, self._mark, self._may_repair = folder, mark.encode(), may_repair
         self._headings, self._outcomes = plan.headings, plan.outcome_names
+        self._has_histories = plan.histories_kept > 0
         self._runs: dict[CaseKey, Runs] = defaultdict(lambda: Runs(len(self._outcomes)))
         self._unsaved: list[Finished] = []
         self._unsaved_rows = 0
@@ -132,6 +135,9 @@ class Store:
             "failure": pa.array([batch.failures.get(n) for batch, n in rows], pa.string()),
             "paths": pa.array([batch.paths.get(n) for batch, n in rows], pa.list_(pa.float64())),
         }
+        if self._has_histories:
+            histories = [batch.histories.get(n) for batch, n in rows]
+            columns[HISTORIES] = pa.array(histories, pa.list_(pa.float64()))
         return pa.table(columns, metadata={_MARK: self._mark})
 
     def _read(self, path: Path) -> Iterator[Finished]:
@@ -156,6 +162,7 @@ class Store:
         keys = (table[name].to_pylist() for name in ("scenario", *self._headings, "seed"))
         numbers, failures = table["replicate"].to_pylist(), table["failure"].to_pylist()
         paths = table["paths"].to_numpy()
+        kept = table[HISTORIES].to_numpy() if self._has_histories else np.full(len(table), None)
         outcomes = np.column_stack([table[name].to_numpy() for name in self._outcomes])
         rows_of = defaultdict(list)
         for row, (name, *point, seed) in enumerate(zip(*keys, strict=True)):
@@ -167,4 +174,5 @@ class Store:
                 outcomes=outcomes[rows],
                 paths={numbers[row]: paths[row] for row in rows if paths[row] is not None},
                 failures={numbers[row]: failures[row] for row in rows if failures[row] is not None},
+                histories={numbers[row]: kept[row] for row in rows if kept[row] is not None},
             )

@@ -4,20 +4,29 @@ import pandas as pd
 
 from calibration.intervals import Estimate
 from heronry.analyses.experiment.findings import MEDIAN_TIME, PROBABILITY, Findings, statistics_of
+from heronry.analyses.experiment.patch_search import Treatment
 from heronry.analyses.experiment.phrases import bound
 from heronry.analyses.experiment.plan import Plan
 from heronry.analyses.experiment.policy_search import Search
+from heronry.analyses.experiment.presence import presence_table
+from heronry.analyses.experiment.treatment_words import entry_table, step_table
 
 _MOST_RISK_ROWS = 200_000
 
 
-def every_table(findings: Findings, search: Search | None) -> dict[str, pd.DataFrame]:
+def every_table(
+    findings: Findings, search: Search | None, treatment: Treatment | None
+) -> dict[str, pd.DataFrame]:
     """By the name of its file."""
+    plan, budget = findings.plan, findings.plan.budget
+    tried = entry_table(budget, treatment) if budget and treatment else search_table(plan, search)
     return {
         "summary": summary_table(findings),
         "differences": difference_table(findings),
         "risks": risk_table(findings),
-        "search": search_table(findings.plan, search),
+        "search": tried,
+        "treatment": step_table(findings, treatment),
+        "presence": presence_table(findings),
         "failures": failure_table(findings),
     }
 

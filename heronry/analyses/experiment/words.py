@@ -22,6 +22,7 @@ from heronry.analyses.experiment.findings import (
 )
 from heronry.analyses.experiment.goals import Goal
 from heronry.analyses.experiment.manifest import Manifest
+from heronry.analyses.experiment.patch_search import Treatment
 from heronry.analyses.experiment.phrases import reading, with_interval
 from heronry.analyses.experiment.policy_search import FELL_SHORT, SCREENED, TOO_CLOSE, Search, Trial
 from heronry.shared.wording import counted, number
@@ -63,7 +64,9 @@ def answer(findings: Findings, search: Search | None) -> Answer:
     return describe(findings, scores, statistic)
 
 
-def unfinished(findings: Findings, search: Search | None, manifest: Manifest) -> list[str]:
+def unfinished(
+    findings: Findings, search: Search | Treatment | None, manifest: Manifest
+) -> list[str]:
     """A caveat if runs are missing; otherwise none."""
     if search and not search.is_finished:
         return ["This experiment is unfinished: the search has more runs to make."]

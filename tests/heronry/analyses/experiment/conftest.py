@@ -48,6 +48,7 @@ def write(tmp_path):
 def run(tmp_path, monkeypatch):
     """Runs an experiment without drawing its report, which takes longer than these runs do."""
     monkeypatch.setattr(api, "write_experiment_report", lambda *_, **__: None)
+    monkeypatch.setattr(api, "write_maps", lambda *_: {})
 
     def ran(path, out="out", **options):
         cores = {} if "scheduler" in options else {"workers": 1}
