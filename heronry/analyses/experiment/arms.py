@@ -32,14 +32,12 @@ class Arm:
         model: With its engine named, and the experiment's settings and values applied.
         outcomes: Fitted to the model.
         drawn: The parameters that take their values from the experiment's draws.
-        is_unchanged: Whether its cases' points only describe the model, and set nothing.
     """
 
     name: str
     model: Ecosystem
     outcomes: tuple[Outcome, ...]
     drawn: tuple[str, ...] = ()
-    is_unchanged: bool = False
 
     @cached_property
     def readings(self) -> Array:
@@ -85,7 +83,7 @@ class Arm:
     @cached_property
     def watches(self) -> dict[int, Watch]:
         """What each run follows, by the position of its outcome."""
-        watches = (outcome.watch(self.model) for outcome in self.outcomes)
+        watches = (None if self._counts_patches(o) else o.watch(self.model) for o in self.outcomes)
         return {position: watch for position, watch in enumerate(watches) if watch}
 
     def measure(self, runs: Trajectories) -> Array:
@@ -98,6 +96,10 @@ class Arm:
                 found = followed[position]
             elif each.measure == "harvest":
                 found = self._taken(each, runs)
+            elif self._counts_patches(each):
+                species = self._occupancies.index(each.of)
+                counts = (report.occupied[last : last + 1, species] for report in runs.patches)
+                found = np.array([count.sum() for count in counts]) - float(each.level)
             else:  # its expressions have only reported columns, so no value matters
                 rows, times = runs.values[:, last], np.full(len(numbers), runs.times[last])
                 of, level = (self._series(rows, times, text, {}) for text in (each.of, each.level))
@@ -117,6 +119,11 @@ class Arm:
                 series = self._series(rows, times, written, values)
             path[: len(reached)] = series
         return paths
+
+    def _counts_patches(self, outcome: Outcome) -> bool:
+        """Whether it is one reported count of occupied patches, which is far dearer to follow."""
+        is_plain = outcome.of in self._occupancies and not isinstance(outcome.level, str)
+        return is_plain and outcome.is_at_a_moment and outcome.patch is None
 
     def _series(self, rows: Array, times: Array, written: str | float, values: Values) -> Array:
         """An expression, or a number, on some reported rows of a run that had some values."""

@@ -136,7 +136,7 @@ def _on(case: Case, engine: str, tolerance: float | None, replicates: int) -> Sa
 def _is_affordable(sample: Sample, runner: Runner) -> bool:
     """Going by the events that `leap` counts, so that it does not depend on the machine."""
     arm, reference = sample.case.arm, sample.reference
-    values = runner.plan.values(reference)
+    values = runner.plan.design.values(reference.point)
     pilots = run_in_turn(
         arm.model,
         range(_RUNS["exact"]),

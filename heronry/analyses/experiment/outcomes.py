@@ -58,6 +58,11 @@ class Outcome:
         """Whether it either happens or does not."""
         return self.measure in _CHANCES
 
+    @property
+    def is_at_a_moment(self) -> bool:
+        """Whether it is read at one time, and not over a window."""
+        return self.measure in _AT_A_MOMENT
+
     def happened(self, values: Array) -> Array:
         """For an outcome that `is_chance`: 1, 0 or NaN for each of some runs' numbers."""
         return np.where(np.isnan(values), np.nan, values < math.inf) if self.is_timed else values

@@ -99,10 +99,6 @@ class Plan:
         numbers = cases * len(fields(Presence)) * sum(sizes)
         return min(max(_MOST_IN_HISTORIES // numbers, 1), _MOST_HISTORIES) if numbers else 0
 
-    def values(self, case: Case) -> dict[str, float]:
-        """Those that a case sets, apart from any draws."""
-        return {} if case.arm.is_unchanged else self.design.values(case.point)
-
     @property
     def timed(self) -> list[int]:
         """The positions of the outcomes that have a time."""

@@ -93,8 +93,7 @@ def search(goal: Goal, runner: Runner, method: int) -> Search:
     seed, count = plan.file.seed, plan.replicates
     if found:
         seed, count = found.seed, searcher.goal.confirm
-    unchanged = replace(plan.arms[0], name=UNCHANGED, is_unchanged=True)
-    cases = [Case(unchanged, as_it_was, seed, keeps_paths=True)]
+    cases = [Case(replace(plan.arms[0], name=UNCHANGED), as_it_was, seed, keeps_paths=True)]
     if found:
         cases.append(Case(searcher.arm, found.point, seed, keeps_paths=True))
     runner.fill(cases, count)

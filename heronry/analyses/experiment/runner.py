@@ -44,7 +44,9 @@ def solve_equations(plan: Plan, cases: Iterable[Case], solutions: Store) -> None
         arm, draws = case.arm, plan.draws
         if case.keeps_paths and class_of(arm.model).stochastic and solutions.lacking([case], 1):
             typical = {} if draws is None else {name: draws[name].median() for name in arm.drawn}
-            batch = Batch(case.key, plan.values(case), [0], [typical], keeps_paths=True)
+            batch = Batch(
+                case.key, plan.design.values(case.point), [0], [typical], keeps_paths=True
+            )
             solutions.add(
                 run_batch(replace(arm, model=arm.model.with_settings(engine="ode")), batch)
             )
@@ -90,7 +92,7 @@ class Runner:
     ) -> Iterator[tuple[Arm, Batch]]:
         """Made only as they are asked for, each sized by how long the latest runs took."""
         for key, case in {case.key: case for case in cases}.items():
-            values = self.plan.values(case)
+            values = self.plan.design.values(case.point)
             histories = self.plan.histories_kept if case.keeps_paths else 0
             missing = self.store[key].missing(count)
             model, most = case.arm.model, _largest_batch(case.arm)

@@ -56,10 +56,12 @@ def test_chances_by_patch_are_those_of_the_closed_form(study, run):
             outcome("establishment", patch="B"),
             outcome("recovery", "3 - occupied(vole)") + "level = 2",
             outcome("minimum", patch="C"),
+            outcome("value", "occupied(vole)"),
         )
     )
     main = result.summary.query("statistic in ('probability', 'mean')")["estimate"]
-    arrives, leaves, stays, shrinks, kept = main
+    arrives, leaves, stays, shrinks, kept, held = main
+    assert held == pytest.approx(2 - shrinks)
     assert arrives == leaves and is_likely(arrives, MOVED)
     assert is_likely(stays, MOVED - DIED) and is_likely(shrinks, DIED) and kept == 5
     assert not is_likely(stays, MOVED)  # as it would be, had B not its own rate of death

@@ -74,8 +74,10 @@ def test_the_tutorials_commands_run(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, text in re.findall(r"```toml\n# (\S+)\n(.*?)```", page, re.DOTALL):
         coarse = text.replace("[search]", "[search]\nrefinements = 0")  # to save runs
+        if "treat" in text:
+            coarse = text.replace("[search]", "run.until = 0.1\n[search]").replace("= 32", "= 2")
         Path(name).write_text(coarse, encoding="utf-8")
-    fewer = iter([2, 3, 8, 10])
+    fewer = iter([2, 3, 8, 10, 1])
     printed = ""
     for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
         program, *arguments = shlex.split(line)
@@ -88,7 +90,7 @@ def test_the_tutorials_commands_run(command, tmp_path, monkeypatch):
     adults = pd.read_csv("runs/out/effort/summary.csv").query("outcome == 'adult bullfrogs'")
     none, _, most, every = adults["estimate"]
     assert every < none < most  # a gap of 18, with a standard error of about 4
-    for name in ("newts", "effort", "cheapest"):
+    for name in ("newts", "effort", "cheapest", "ponds"):
         assert "data:image/png" in Path("runs/out", name, "report.html").read_text("utf-8")
     report = Path("runs/out/cheapest/report.html").read_text("utf-8")
     assert ("Its bar is" in report) == ("too close to tell" in printed)
