@@ -108,7 +108,8 @@ def _open_questions(findings: Findings, budget: Budget, treatment: Treatment) ->
         for patch, rivals in steps
         if (others := [each for each in rivals if each not in treatment.choice])
     ]
-    whole = [budget.short_name(each) or "nothing" for each in treatment.rivals]
+    # The fresh runs say whether it beats no change, so that is not listed.
+    whole = [budget.short_name(each) for each in treatment.rivals if each]
     close += [f"treating {_listed(whole, ', or ')}"] if whole else []
     if any(each in treatment.choice for step in steps for each in step.rivals):
         close.append("the order")
