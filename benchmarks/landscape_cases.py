@@ -71,10 +71,10 @@ def shared_weather(years: int) -> Ecosystem:
 
 
 def unstable_predation(moves: float, *, as_one_pool: bool = False) -> Ecosystem:
-    """Predators that eat out a single patch, on a torus of 256."""
+    """Predators that eat out a single patch, on a torus of 256. They start in alternate columns."""
     landscape = f"""
         landscape = {{ grid = [16, 16], wrap = true }}
-        species.p = "10 * mod(patch.x + patch.y, 2)"
+        species.p = "10 * mod(patch.x, 2)"
         dispersal = [{{ of = "n", rate = {moves} }}, {{ of = "p", rate = {moves} }}]
     """
     pool = "species.p = 5\nrun.scale = 256"

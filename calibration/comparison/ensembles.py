@@ -199,8 +199,6 @@ def _one_by_one(
     tallies: dict[int, Tally] = {}
     patches: dict[int, Array] = {}
     draws: dict[int, float] = defaultdict(float)
-    # Only counts are read, so these runs keep their animals' records only if a batch would.
-    pattern = ExactRun(model, begun=False) if starts and class_of(model) is ExactRun else None
 
     def count_draws(run: Run, action: Action) -> None:
         sources = [each.source for each in model.network.transitions.get(action.name, ())]
@@ -211,8 +209,8 @@ def _one_by_one(
         first_counts[number] = run.counts()
         if isinstance(run, StochasticRun | StochasticLandscape):
             run.limit_work(most_work)
-            if pattern and isinstance(run, ExactRun):
-                run.world.clock["is_anonymous"] = pattern.world.clock["is_anonymous"]
+            if starts and isinstance(run, ExactRun):
+                run.keep_only_counts()
         else:
             run.before_actions(partial(count_draws, run))
         if counts_links and isinstance(run, StochasticLandscape):

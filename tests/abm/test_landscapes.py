@@ -233,6 +233,33 @@ def test_python_can_act_on_one_patch(engine):
     assert balances(run, {"a": 140})
 
 
+def test_an_infinite_death_rate_kills_each_newcomer_at_once():
+    text = """
+    species.a = 0
+    arrival = [{ of = "a", rate = 5 }]
+    death = [{ of = "a", rate = "a / patch.x" }]
+    landscape.grid = [2]
+    """
+    run = exact.ExactLandscape(model(text), seed=1)
+    run.reports_patches = True
+    lethal, mild = run.advance(np.arange(40.0)).patches.values[..., 0].T
+    assert not lethal.any()
+    assert mild.any()
+
+
+@on_both
+def test_a_rate_that_is_negative_just_beyond_the_counts_is_bounded_with_care(engine):
+    """Each of 12 places fills at 1 and empties at 1, so the count is binomial."""
+    text = """
+    species.a = 6
+    arrival = [{ of = "a", rate = "12 - a" }]
+    death = [{ of = "a", rate = 1 }]
+    landscape.grid = [2000]
+    """
+    sample = ended(engine, model(text), 40).patch_state()
+    assert has_moments(sample, 6, 3)
+
+
 def test_an_animal_that_moves_stays_itself_and_keeps_its_wait():
     text = """
     species.a.stages = { young = 30, adult = 0 }

@@ -62,6 +62,7 @@ def bound_quickly(land: Land, lottery: Lottery, world: World, number: int, time:
         bounds = lottery.bounds[U(number), U(index)]
         upper = _set_bounds(bounds, channel, low, high, upper, most * high if most > 0 else 0.0)
     if not (is_sound and upper < math.inf and not clock.failure):
+        world.clock[0].stale = True  # the counts are within this box, but it has no bounds
         return False
     patch.boxes += 1
     _set_upper(lottery, number, upper)

@@ -47,7 +47,8 @@ def resume(
     """Carry on a saved run just as if it had never stopped, or branch fresh futures from it.
 
     Giving `replicates`, `seed` or the `leap` engine asks for fresh futures. The result's rows and
-    ledger start at the saved moment.
+    ledger start at the saved moment. A landscape that is carried on meets the same weather and
+    catastrophes as an unbroken run, but draws its other events afresh.
 
     Args:
         file: What `save_state` or `--save-state` wrote.
