@@ -152,12 +152,13 @@ def read_harvest(reader: KeyReader, table: schema.HarvestSection, place: Positio
 def read_ceiling(reader: KeyReader, table: schema.CeilingSection, place: Position) -> Action:
     """Above a ceiling K, each of N animals is kept with chance K / N."""
     group = reader.names.animals(table.of, place / "of", species=True)
-    ceiling, present = reader.names.read(table.number, place / "number"), Name(group)
-    reader.names.at_least.append((ceiling, place / "number", 0.0))
+    ceiling, present = reader.number(table, place), Name(group)
+    key = one_of(table, place, "number", "animals")
+    reader.names.at_least.append((ceiling, place / key, 0.0))
     share = call(
         "if", call(">", present, ceiling), call("-", ONE, call("/", ceiling, present)), ZERO
     )
-    fate = Fate(group, share, "death", "ceiling", place / "number")
+    fate = Fate(group, share, "death", "ceiling", place / key)
     action = Action(f"{group} ceiling", "ceiling", place, (), fates=(fate,))
     return reader.repeated(action, table, yearly=True)
 

@@ -34,6 +34,7 @@ STEP = "run:dt"
 Constancy = Literal["steady", "fixed"]
 
 _RESERVED = KEYWORDS | {"time", "replicate"}
+_PATCH_BY_NAME = re.compile(r"(?<![\w.])patch(\.name|\.id)?(?![\w.(])")
 _BUILT_IN: dict[str, Expr] = {
     "time": Name("time"),
     "dt": Name(STEP),
@@ -161,6 +162,12 @@ class Namespace:
         try:
             tree = self.resolve(parse(written), local or {})
         except InputError as error:
+            is_own = "patch" in self.kinds or "patch" in self.stocks_of
+            if self.by_patch and not is_own and _PATCH_BY_NAME.search(written):
+                raise place.error(
+                    "an expression cannot read a patch's name. To limit an event to some "
+                    'patches, give it patches = ["NAME", ...].'
+                ) from None
             raise place.error(error) from None
         self.expressions.append((tree, place))
         return tree

@@ -310,7 +310,8 @@ class MatrixSection(EntriesSection, EventSection):
 
 class CeilingSection(EventSection):
     of: str
-    number: Quantity
+    number: Quantity | None = None
+    animals: Quantity | None = None
     at: Quantity | None = None
     every: Quantity | None = None
 

@@ -15,10 +15,7 @@ from calibration.tables.shapes import Entry, find_entries
 from ecosystem.errors import InputError
 from ecosystem.tables.cells import Reading, Sheet, listing, quote
 from ecosystem.tables.files import open_sheet
-from ecosystem.tables.numerals import read_numbers
-
-# No count is negative, so these can only be the customary codes for "missing".
-_MISSING_CODES = (-99, -999, -9999, -99999, -99.9, -999.9)
+from ecosystem.tables.numerals import MISSING_CODES, read_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +84,7 @@ def _read_entries(
     spots = [spot for entry in entries for spot in (entry.time, entry.value)]
     numbers = read_numbers(spots, sheet, decimal)
     times = numbers[0::2]
-    counts = [math.nan if count in _MISSING_CODES else count for count in numbers[1::2]]
+    counts = [math.nan if count in MISSING_CODES else count for count in numbers[1::2]]
     missing: Counter[str] = Counter()
     for entry, time, count in zip(entries, times, counts, strict=True):
         if math.isnan(time):

@@ -21,11 +21,13 @@ def read_dispersal(
     group = _movers(reader, table, place)
     if sum(key is not None for key in (table.neighbours, table.kernel, table.links)) > 1:
         raise place.error("takes only one of: neighbours, kernel, links.")
-    listed_key = "rate" if not table.links or table.links[0].share is None else "share"
+    listed_key = _listed_key(table)
     if table.links and (table.rate, table.total_rate, table.share) == (None, None, None):
+        if not listed_key:
+            raise place.error('needs a "rate" or a "share", since its links have none.')
         table = table.model_copy(update={listed_key: 1.0})
     key = one_of(table, place, "rate", "total_rate", "share")
-    if table.links and (key == "share") != (listed_key == "share"):
+    if listed_key and (key == "share") != (listed_key == "share"):
         raise (place / key).error(
             f'these links have a "{listed_key}" each, which only a "{listed_key}" can multiply.'
         )
@@ -105,7 +107,15 @@ def _movers(
     return reader.of_ages(group, table.ages, place / "ages")
 
 
-def _links(table: schema.DispersalSection, patches: Patches, key: str, place: Position) -> Links:
+def _listed_key(table: schema.DispersalSection) -> str | None:
+    """What each listed link has of its own, if anything."""
+    keys = ("rate", "share")
+    return next((k for row in table.links or () for k in keys if getattr(row, k) is not None), None)
+
+
+def _links(
+    table: schema.DispersalSection, patches: Patches, key: str | None, place: Position
+) -> Links:
     if table.links:
         return as_listed(patches, table.links, key, place / "links")
     if table.kernel:

@@ -73,8 +73,8 @@ def within(patches: Patches, cutoff: float | None, place: Position) -> Links:
     return links
 
 
-def as_listed(patches: Patches, rows: list[LinkSection], key: str, place: Position) -> Links:
-    """Those of a table, each with its own `rate` or `share`."""
+def as_listed(patches: Patches, rows: list[LinkSection], key: str | None, place: Position) -> Links:
+    """Those of a table, each with its own `rate` or `share`, or with no key 1."""
     if len(rows) > MAX_LINKS:
         raise _too_many(len(rows), place, "")
     weights: dict[tuple[int, int], float] = {}
@@ -85,9 +85,9 @@ def as_listed(patches: Patches, rows: list[LinkSection], key: str, place: Positi
             raise at.error(f'links "{row.to}" to itself. List only the moves between patches.')
         if pair in weights:
             raise at.error(f'the link from "{row.from_}" to "{row.to}" is already listed.')
-        if getattr(row, key) is None or None not in (row.rate, row.share):
+        if key and (getattr(row, key) is None or None not in (row.rate, row.share)):
             raise at.error('each link needs a "rate", or else each needs a "share".')
-        weights[pair] = getattr(row, key)
+        weights[pair] = getattr(row, key) if key else 1.0
     origins, destinations = np.array(list(weights)).T
     return Links.of(origins, destinations, np.array(list(weights.values())), len(patches))
 

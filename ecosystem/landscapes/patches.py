@@ -116,6 +116,16 @@ class Patches:
             gaps = np.minimum(gaps, np.multiply(self.grid.shape, self.grid.cell_size) - gaps)
         return np.sqrt((gaps**2).sum(axis=-1))
 
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance from a patch to the nearest other; 0 if there is only one."""
+        everyone = np.arange(len(self))
+        if len(self) ** 2 <= _FEW_PAIRS:
+            nearest = self.distances(everyone[:, None], everyone).argsort(axis=1)[:, :2][:, -1]
+        else:
+            nearest = self.tree_of(everyone).query(self._points, k=2)[1][:, 1]
+        return float(np.median(self.distances(everyone, nearest)))
+
     def nearest_of(self, chosen: Indices) -> Indices:
         """For each patch, the nearest of some."""
         if len(chosen) * len(self) <= _FEW_PAIRS:

@@ -20,6 +20,7 @@ from ecosystem.landscapes.patches import (
 from ecosystem.namespace import Namespace
 from ecosystem.positions import Position
 from ecosystem.schema import SEXES, LandscapeSection
+from ecosystem.tables.headings import own_key_for
 
 Row = Mapping[str, float | str]
 
@@ -83,7 +84,10 @@ def _cells(table: LandscapeSection, place: Position, names: Namespace) -> Patche
     if not table.layers or math.prod(shape) > MAX_CELLS:
         _check_count(math.prod(shape), place / "grid")
     if (table.origin or table.layers or table.coordinates == "degrees") and len(shape) != 2:
-        raise (place / "grid").error("a map has two axes, as in grid = [50, 40].")
+        hint = f". For one row, write grid = [{shape[0]}, 1]"
+        raise (place / "grid").error(
+            f"a map has two axes{hint if len(shape) == 1 else ', as in grid = [50, 40]'}."
+        )
     if table.wrap and table.coordinates == "degrees":
         raise (place / "wrap").error("a grid of longitudes and latitudes cannot wrap.")
     layers: dict[str, Array] = {}
@@ -210,6 +214,8 @@ def _proper(key: str, names: Namespace, place: Position) -> str:
         return names.animals(name, place / key)
     choices = ["area", *names.named("parameters", "species", "pools")]
     hint = names.hint(key, choices) if "." in key else suggest(key, choices)
+    if (own := own_key_for(key)) and own != key:
+        hint = f'Did you mean "{own}"?'
     raise (place / key).error(f'no parameter or stock "{key}". {hint}')
 
 
@@ -237,8 +243,10 @@ def _check_count(count: int, place: Position) -> None:
 def _check_degrees(patches: Patches) -> None:
     if patches.in_degrees and (wrong := (np.abs(patches.coordinates) > (360, 90)).any(1)).any():
         longitude, latitude = patches.coordinates[number := int(wrong.argmax())]
+        could_swap = abs(longitude) <= 90 and abs(latitude) <= 360
+        hint = "The two may be swapped." if could_swap else "They should be in degrees."
         raise patches.place_of(number).error(
-            f"there is no longitude {longitude:g} and latitude {latitude:g}. Longitude comes first."
+            f"there is no longitude {longitude:g} and latitude {latitude:g}. {hint}"
         )
 
 

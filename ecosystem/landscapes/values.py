@@ -121,10 +121,18 @@ class PatchValues:
             if np.ptp(self.each(tree)) > 0:
                 raise place.error("must be the same in every patch.")
         read = _Noting(structure.start_definitions, self.start_of(0))
-        self._check_patch(0, check_one, read)
+        first = _fault_in(read, check_one)
         columns = [value for tree in read.trees if np.ndim(value := self.start.value(tree))]
-        for patch in sorted({int(end(each)) for each in columns for end in (np.argmin, np.argmax)}):
-            self._check_patch(patch, check_one, self.start_of(patch))
+        extremes = {int(end(each)) for each in columns for end in (np.argmin, np.argmax)}
+        faults = {0: first} | {n: _fault_in(self.start_of(n), check_one) for n in extremes - {0}}
+        is_alike = set(faults.values()) == {first}
+        if first and is_alike and not np.ndim(self.start.value(read.latest)):
+            raise InputError(first)  # the value is the file's, and no patch is to blame
+        for patch in sorted(filter(faults.get, faults)):
+            where = f", from {patches.place_of(patch)}" if patches.rows[patch] >= 0 else ""
+            raise InputError(
+                f'{faults[patch]} That is in the patch "{patches.names[patch]}"{where}.'
+            )
         reaches = [
             self.each(v.correlation_distance)[0]
             for v in structure.variations
@@ -134,16 +142,6 @@ class PatchValues:
             reaches += self._distances_in(dispersal)
         if reaches and structure.spec.landscape:
             check_not_degrees(structure.spec.landscape, patches, max(reaches))
-
-    def _check_patch(self, patch: int, check_one: Callable[[Scope], None], start: Scope) -> None:
-        try:
-            check_one(start)
-        except InputError as error:
-            patches = self._patches
-            where = f", from {patches.place_of(patch)}" if patches.rows[patch] >= 0 else ""
-            raise InputError(
-                f'{error} That is in the patch "{patches.names[patch]}"{where}.'
-            ) from None
 
     def _distances_in(self, dispersal: Dispersal) -> list[float]:
         """Any that it is given, or 0 if it only measures them."""
@@ -225,10 +223,20 @@ class _Noting(Scope):
         super().__init__(definitions, {})
         self._scope = scope
         self.trees: set[Expr] = set()
+        self.latest: Expr = Number(0.0)
 
     def value(self, tree: Expr) -> Value:
         self.trees.add(tree)
+        self.latest = tree
         return self._scope.value(tree)
+
+
+def _fault_in(start: Scope, check_one: Callable[[Scope], None]) -> str:
+    try:
+        check_one(start)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def _displaced(structure: Structure, changed: ByPatch) -> dict[tuple[str, str], float]:

@@ -12,14 +12,15 @@ from ecosystem.tables.cells import Label, Sheet, listing, over_limit, quote
 from ecosystem.tables.entries import Inline
 from ecosystem.tables.headings import (
     PatchHeadings,
+    check_missing_code,
     how_to_skip,
     name_in,
     note_shared_names,
     settle_columns,
 )
-from ecosystem.tables.numerals import is_missing, to_number
+from ecosystem.tables.numerals import MISSING_CODES, is_missing, to_number
 from ecosystem.tables.polygons import Point, extent_of
-from ecosystem.tables.records import RecordPlaces
+from ecosystem.tables.records import RecordPlaces, refuse_percentages
 
 _POSITIONS = {"x", "y", "longitude", "latitude"}
 _HECTARE = 10_000
@@ -70,6 +71,11 @@ def read_geojson(
         records.append(
             record | {k: _number(feature, c, sheet) for k, c in columns.items() if k != "patch"}
         )
+    for name, label in columns.items():
+        values = [record[name] for record in records] if name != "patch" else []
+        refuse_percentages(sheet, label, values)
+        for code in sorted({*values}.intersection(MISSING_CODES)):
+            check_missing_code(sheet, name, code, f"{features[values.index(code)].place}, {label}")
     if measures:
         unit = "on the globe" if in_degrees else "if the coordinates are in metres"
         sheet.notes.append(

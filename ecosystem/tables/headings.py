@@ -10,6 +10,7 @@ from functools import cached_property
 from ecosystem.tables.cells import Label, Sheet, is_pasteable, listing, quote
 from ecosystem.tables.entries import heads_notes
 from ecosystem.tables.names import Fit, Vocabulary, key, without_brackets, words
+from ecosystem.tables.numerals import MISSING_CODES
 
 _PLACES = ("patch", "pond", "site", "island", "plot", "location")
 _NAMES = ("name", "id", "code", "no", "number")
@@ -28,6 +29,18 @@ _OWN = {
     for name, headings in _USUAL.items()
     for heading in headings
     for unit in (("",) if name == "patch" else _UNITS)
+}
+_LENGTHS = {
+    spelling: spellings[0]
+    for spellings in (
+        ("m", "metres", "meters"),
+        ("km", "kilometres", "kilometers"),
+        ("cm",),
+        ("mm",),
+        ("ft", "feet"),
+        ("miles", "mi"),
+    )
+    for spelling in spellings
 }
 _IN_DEGREES = {"x": "longitude", "y": "latitude"}
 # Fewer than for a number, since "ND" and "Unknown" may be what a patch is called.
@@ -71,7 +84,7 @@ class PatchHeadings:
         found = list(self._parameters.get(bare, ()))
         if (match := self._animals.match(heading)) and match.fit == Fit.WHOLE:
             found += match.stocks
-        if own := _OWN.get(bare):
+        if own := own_key_for(heading):
             if "°" in heading or key(heading).endswith(_DEGREES):
                 own = _IN_DEGREES.get(own, own)
             return (own, *(name for name in found if name not in self.own_keys))
@@ -91,6 +104,22 @@ class PatchHeadings:
     @cached_property
     def _animals(self) -> Vocabulary:
         return Vocabulary(self._stocks)
+
+
+def own_key_for(heading: str) -> str | None:
+    """The key for a patch's name, area or position that a heading usually stands for."""
+    return _OWN.get(key(without_brackets(heading)))
+
+
+def check_missing_code(sheet: Sheet, name: str, value: float | str, at: object) -> None:
+    """Refuse a code for "missing" as a patch's value, or only warn where it could well be meant."""
+    if isinstance(value, str) or value not in MISSING_CODES or name in _IN_DEGREES.values():
+        return
+    is_position, is_small = name in ("x", "y", "z"), value > -100
+    if not is_position and not is_small:
+        raise sheet.error(f'{value:g} stands for a missing value, and "{name}" is needed.', at=at)
+    if not (is_position and is_small):
+        sheet.notes.append(f'Read {value:g} in {at} as a number, though it often means "missing".')
 
 
 def name_in(text: str) -> str:
@@ -133,7 +162,7 @@ def how_to_skip(sheet: Sheet, labels: Sequence[Label]) -> str:
 
 
 def check_positions(sheet: Sheet, columns: Mapping[str, Label]) -> None:
-    """Refuse half of a longitude and latitude, and two kinds of position."""
+    """Refuse half of a longitude and latitude, two kinds of position, and axes in two units."""
     on_plane = [columns[name] for name in _IN_DEGREES if name in columns]
     on_globe = [columns[name] for name in _IN_DEGREES.values() if name in columns]
     if on_plane and on_globe:
@@ -143,6 +172,9 @@ def check_positions(sheet: Sheet, columns: Mapping[str, Label]) -> None:
         )
     if len(on_globe) == 1:
         raise sheet.error('a position needs both "longitude" and "latitude".', at=on_globe[0])
+    units = {_LENGTHS.get(words(label.text)[-1]) for label in on_plane}
+    if len(units - {None}) > 1:
+        raise sheet.error(f"{listing(on_plane)} are in different units. Convert one of them.")
 
 
 def note_shared_names(sheet: Sheet, columns: Mapping[str, Label], headings: PatchHeadings) -> None:

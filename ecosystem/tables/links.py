@@ -9,7 +9,13 @@ from ecosystem.tables.cells import Label, Row, Sheet, Spot
 from ecosystem.tables.entries import Inline, heads_notes, read_entries
 from ecosystem.tables.names import Fit, Vocabulary, key, without_brackets
 from ecosystem.tables.numerals import is_missing
-from ecosystem.tables.records import find_header, has_row_numbers, headed_columns, rows_under
+from ecosystem.tables.records import (
+    find_header,
+    has_row_numbers,
+    headed_columns,
+    refuse_percentages,
+    rows_under,
+)
 
 _KEYS = tuple(FeedingSection.model_fields)
 _NAMING = ("predator", "prey", "offspring")
@@ -66,6 +72,7 @@ def _columns(sheet: Sheet, header: Row, rows: list[Row]) -> dict[str, Label]:
         if name := feeding_key(label.text):
             if columns.setdefault(name, label) is not label:
                 raise sheet.error(f"{columns[name]} and {label} both give {name}. Keep one.")
+            refuse_percentages(sheet, label, (row.cell(label.position) for row in rows))
         elif not heads_notes(label.text):
             raise sheet.error(
                 f'is not a key of a link. {suggest(label.text, _KEYS)} Head it "notes" to have it '

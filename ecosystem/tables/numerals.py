@@ -6,6 +6,9 @@ from collections.abc import Iterable, Sequence
 
 from ecosystem.tables.cells import Cell, Sheet, Spot, quote
 
+# Numbers that are customary codes for "missing".
+MISSING_CODES = (-99, -999, -9999, -99999, -99.9, -999.9)
+
 _LOOKALIKES = str.maketrans(
     "０１２３４５６７８９．，＋－−–’\u00a0\u202f\u2009", "0123456789.,+---'   "
 )

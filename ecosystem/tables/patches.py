@@ -1,12 +1,13 @@
 """A landscape's patches, or the links between them, in a table with one to a row."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from ecosystem.errors import suggest
 from ecosystem.tables.cells import Cell, Label, Row, Sheet, Spot, column_place, name_rows, quote
 from ecosystem.tables.entries import Inline, read_entries
 from ecosystem.tables.headings import (
     PatchHeadings,
+    check_missing_code,
     check_positions,
     how_to_skip,
     name_in,
@@ -14,12 +15,13 @@ from ecosystem.tables.headings import (
     settle_columns,
 )
 from ecosystem.tables.names import TOTAL, key, says, without_brackets
-from ecosystem.tables.numerals import is_missing, is_number
+from ecosystem.tables.numerals import MISSING_CODES, is_missing, is_number
 from ecosystem.tables.records import (
     RecordPlaces,
     find_header,
     has_row_numbers,
     headed_columns,
+    refuse_percentages,
     rows_under,
 )
 
@@ -43,7 +45,7 @@ def read_patches(sheet: Sheet, headings: PatchHeadings, skip: Collection[str]) -
     rows = _rows(sheet, header, "patch")
     header = _over_its_columns(sheet, header, rows)
     labels = headed_columns(sheet, header, rows)
-    columns, unknown = settle_columns(sheet, labels, headings.meanings, skip)
+    columns, unknown = _columns(sheet, labels, rows, headings.meanings, skip)
     if unknown:
         near = headings.near_miss(unknown[0].text)
         hint = f'Did you mean "{near}"? ' if near else ""
@@ -62,7 +64,7 @@ def read_patches(sheet: Sheet, headings: PatchHeadings, skip: Collection[str]) -
 
 
 def read_patch_links(sheet: Sheet, skip: Collection[str]) -> Inline:
-    """The ends and the rate or share of each link. `skip` has the headings to pass over."""
+    """The ends and any rate or share of each link. `skip` has the headings to pass over."""
     header = find_header(sheet, link_meanings)
     found = {name for cell in header.filled for name in link_meanings(str(cell))} if header else ()
     if not header or "from" not in found or "to" not in found:
@@ -74,16 +76,16 @@ def read_patch_links(sheet: Sheet, skip: Collection[str]) -> Inline:
         raise sheet.error(f'there is no header with "from" and "to". {_AS_A_LIST}')
     rows = _rows(sheet, header, "link")
     header = _over_its_columns(sheet, header, rows)
-    columns, unknown = settle_columns(
-        sheet, headed_columns(sheet, header, rows), link_meanings, skip
+    columns, unknown = _columns(
+        sheet, headed_columns(sheet, header, rows), rows, link_meanings, skip
     )
     if unknown:
         hint = suggest(unknown[0].text, _LINK_HEADINGS)
         raise sheet.error(
             f"is not a key of a link. {hint} {how_to_skip(sheet, unknown)}", at=unknown[0]
         )
-    if ("rate" in columns) == ("share" in columns):
-        raise sheet.error('needs a column for "rate" or for "share", and not both.', at=header)
+    if "rate" in columns and "share" in columns:
+        raise sheet.error('takes a column for "rate" or for "share", not both.', at=header)
     return _records(sheet, rows, columns)
 
 
@@ -91,6 +93,20 @@ def link_meanings(heading: str) -> tuple[str, ...]:
     """The key of a link that a heading stands for, if any."""
     bare = key(without_brackets(heading))
     return tuple(name for name, usual in _LINK_HEADINGS.items() if bare in usual)
+
+
+def _columns(
+    sheet: Sheet,
+    labels: Sequence[Label],
+    rows: Sequence[Row],
+    meanings: Callable[[str], tuple[str, ...]],
+    skip: Collection[str],
+) -> tuple[dict[str, Label], list[Label]]:
+    """As `settle_columns`, but refusing percentages, even under a heading such as "% newts"."""
+    columns, unknown = settle_columns(sheet, labels, meanings, skip)
+    for label in [*columns.values(), *(u for u in unknown if meanings(u.text.replace("%", "")))]:
+        refuse_percentages(sheet, label, (row.cell(label.position) for row in rows))
+    return columns, unknown
 
 
 def _rows(sheet: Sheet, header: Row, thing: str) -> list[Row]:
@@ -128,6 +144,7 @@ def _records(sheet: Sheet, rows: Sequence[Row], columns: Mapping[str, Label]) ->
     """Names stay as they are written. Each distinct number is read once."""
     cells: dict[str, list[Cell]] = {}
     distinct: dict[Cell, Spot] = {}
+    first_rows: dict[str, dict[Cell, Row]] = {}
     for name, label in columns.items():
         if name in _NAMING:
             cells[name] = [name_in(row.text(label.position)) for row in rows]
@@ -135,6 +152,7 @@ def _records(sheet: Sheet, rows: Sequence[Row], columns: Mapping[str, Label]) ->
         else:
             cells[name] = [row.cell(label.position) for row in rows]
             firsts = dict(zip(reversed(cells[name]), reversed(rows), strict=True))
+            first_rows[name] = firsts
             missing = [row for cell, row in firsts.items() if is_missing(cell)]
             distinct |= {cell: Spot(firsts[cell], label) for cell in dict.fromkeys(cells[name])}
         if missing:
@@ -142,6 +160,10 @@ def _records(sheet: Sheet, rows: Sequence[Row], columns: Mapping[str, Label]) ->
             cause = f"{quote(spot.cell)} is a missing value" if spot.cell else "the cell is blank"
             raise sheet.error(f'{cause}, and every row needs its "{name}".', at=spot)
     numbers = dict(zip(distinct, read_entries(list(distinct.values()), sheet), strict=True))
+    for name, firsts in first_rows.items():
+        for row in sorted(row for cell, row in firsts.items() if numbers[cell] in MISSING_CODES):
+            spot = Spot(row, columns[name])
+            check_missing_code(sheet, name, numbers[spot.cell], spot)
     values = [c if name in _NAMING else map(numbers.__getitem__, c) for name, c in cells.items()]
     records = [dict(zip(columns, each, strict=True)) for each in zip(*values, strict=True)]
     return Inline(records, RecordPlaces("row", [row.number for row in rows], columns))

@@ -1,11 +1,14 @@
 """Tables with a header and then one record to a row, such as a link or a patch."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ecosystem.positions import KeyPath
-from ecosystem.tables.cells import Label, Row, Sheet, Spot, column_place, name_rows
+from ecosystem.tables.cells import Cell, Label, Row, Sheet, Spot, column_place, name_rows
 from ecosystem.tables.numerals import is_number
+
+_PERCENT = re.compile(r"[%％‰]|[(\[][^)\]]*\b(per ?cent|pct)", re.IGNORECASE)
 
 
 def find_header(sheet: Sheet, is_known: Callable[[str], object]) -> Row | None:
@@ -57,6 +60,16 @@ def headed_columns(sheet: Sheet, header: Row, rows: Sequence[Row]) -> list[Label
         if len(row.cells) != len(header.cells):
             raise sheet.error("with spaces between cells, none can be blank.", at=row)
     return labels
+
+
+def refuse_percentages(sheet: Sheet, label: Label, cells: Iterable[Cell]) -> None:
+    """Under "rate (%)", a plain 10 may be meant as 0.1 or as 10. A cell of "10%" is in no doubt."""
+    if _PERCENT.search(label.text) and any(map(is_number, cells)):
+        raise sheet.error(
+            "a percentage in a heading is not converted. Write the numbers as the model uses "
+            "them, such as 0.1 for 10%, and take it out of the heading.",
+            at=label,
+        )
 
 
 @dataclass(frozen=True)

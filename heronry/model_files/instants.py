@@ -136,8 +136,9 @@ def _fates(model: Ecosystem, action: Action, table: Any) -> Iterator[str]:
         )
         yield f"each {table.of} moves, dies and has young by {matrix}"
     elif action.kind == "ceiling":
-        most = written(table.number)
-        yield f"if N {who} are more than K = {most}, keeps each with chance K / N"
+        most = written(table.number if table.animals is None else table.animals)
+        where = " in a patch" if model.landscape and table.animals is not None else ""
+        yield f"if N {who}{where} are more than K = {most}, keeps each with chance K / N"
     else:
         verb = "takes" if action.kind == "harvest" else "kills"
         yield f"{verb} each {who} with chance {written(table.share)}"

@@ -52,7 +52,10 @@ def journeys(model: Ecosystem) -> Listing:
     for dispersal, name in model.landscape.dispersals.items() if model.landscape else ():
         ways, table = model.by_patch.ways[dispersal], table_at(model, dispersal.place)
         links, risks = counted(len(ways.shares), "link"), "; ".join(_risks(dispersal, table))
-        rows.append([name, _destination(model, table), links, _mean_distance(ways), risks])
+        distance = _mean_distance(ways)
+        if distance and model.landscape and model.landscape.patches.in_degrees:
+            distance += " m"
+        rows.append([name, _destination(model, table), links, distance, risks])
     return Listing.of("Journeys", ["event", "to", "by", "mean distance", "and then"], rows)
 
 
@@ -82,10 +85,12 @@ def _destination(model: Ecosystem, table: Any) -> str:
     if table.links:
         return "the end of a listed link"
     if kernel := table.kernel:
-        within = f" within {written(kernel.cutoff)}" if kernel.cutoff else ""
+        unit = " m" if model.landscape.patches.in_degrees else ""
+        within = f" within {written(kernel.cutoff)}{unit}" if kernel.cutoff else ""
         if kernel.mean is None:
             return f"any other patch{within}"
-        return f"any other patch{within}, by a kernel ({kernel.shape}, mean {written(kernel.mean)})"
+        mean = f"{written(kernel.mean)}{unit}"
+        return f"any other patch{within}, by a kernel ({kernel.shape}, mean {mean})"
     if model.landscape.patches.grid:
         return "a neighbouring cell" + (", diagonals included" if table.neighbours == 8 else "")
     return "any other patch"

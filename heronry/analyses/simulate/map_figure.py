@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MOST_STOCKS, MOST_MOMENTS = 12, 12
 _USUAL_STOCKS = 6
+_WIDE_SPREAD, _LONG_SPREAD = 10, 0.25  # in patches reached, and as a share of the run
 
 # In inches.
 _MARGIN, _HEADING, _WIDTH, _TALLEST = 0.35, 0.75, 9.6, 4.2
@@ -143,11 +144,14 @@ def _arrival(result: "Result", name: str) -> Array | None:
 
 
 def _moments(result: "Result", asked: Sequence[float] | None, arrivals: list[Array]) -> Array:
-    """The reports nearest to some times: by default, three during the spread, and the last."""
+    """The reports nearest to some times: by default, three during any spread, and the last."""
     reported = np.unique(result.populations["time"])
     first, last = reported[[0, -1]]
     if asked is None:
         settled = min(max((np.nanmax(each) for each in arrivals), default=last), last)
+        is_wide = any((each > first).sum() >= _WIDE_SPREAD for each in arrivals)
+        if not is_wide and settled - first < _LONG_SPREAD * (last - first):
+            settled = last  # a few early arrivals say little about the run
         step = (max(settled, reported[:4][-1]) - first) / 3
         wanted = np.append(first + float(f"{step:.1g}") * np.arange(3), last)
     else:

@@ -90,6 +90,15 @@ def strong_links(model: Ecosystem) -> tuple[Indices, Array]:
     return np.column_stack(np.divmod(pair[kept], count)), strength[kept]
 
 
+def one_way(model: Ecosystem, pairs: Indices) -> Indices:
+    """Those of some linked pairs that have no link back, each with its origin first."""
+    count = len(model.patches)
+    links = [ways.links for ways in model.by_patch.ways.values()]
+    linked = np.concatenate([[], *(each.origins * count + each.destinations for each in links)])
+    both_ways = np.vstack([pairs, pairs[:, ::-1]])
+    return both_ways[~np.isin(both_ways[:, 1] * count + both_ways[:, 0], linked)]
+
+
 def _flat(coordinates: Array) -> Array:
     """The first two axes, with y at 0 for a line."""
     centres = np.zeros((len(coordinates), 2))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap, Normalize, PowerNorm, to_rgba
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
@@ -19,7 +19,7 @@ from ecosystem.errors import InputError
 from ecosystem.landscapes.patches import Array, Grid, Indices, Patches
 from ecosystem.model import Ecosystem
 from heronry.shared.figures import style
-from heronry.shared.figures.map_layout import MapLayout, layout_of, strong_links
+from heronry.shared.figures.map_layout import MapLayout, layout_of, one_way, strong_links
 from heronry.shared.figures.scales import tick_text
 from heronry.shared.wording import shortened
 
@@ -32,6 +32,8 @@ TIMES = ListedColormap(colormaps["plasma"](np.linspace(0, 0.92, 256)), "times")
 
 _MOST_NAMED, _LONGEST_NAME = 80, 18
 _NAME_SIZE = 7.0  # in points
+_ARROWHEAD = np.array([0.5, -0.5 + 0.35j, -0.5 - 0.35j])  # its corners, pointing east
+_LONGEST_ARROWHEAD = 6.0  # in points
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,8 @@ def draw_map(
         colour_bar: Whether to draw one, just to the right of the axes.
         scale_bar: Whether to draw one, just below the axes, if the patches have positions.
         names: Whether to name the listed patches whose names fit.
-        links: Whether to draw the stronger links between listed patches.
+        links: Whether to draw the stronger links between listed patches. One that runs
+            only one way has an arrowhead.
     """
     if not model.landscape:
         raise InputError(f"{model.label}: has no [landscape], so there is no map to draw.")
@@ -200,6 +203,22 @@ def _draw_links(axes: Axes, model: Ecosystem, layout: MapLayout) -> None:
         zorder=1,
     )
     axes.add_collection(lines, autolim=False)
+    if len(directed := one_way(model, pairs)):
+        _draw_arrowheads(axes, layout, directed)
+
+
+def _draw_arrowheads(axes: Axes, layout: MapLayout, pairs: Indices) -> None:
+    """Each midway between two circles. Places are complex numbers, which are easily turned."""
+    origins, ends = (layout.centres[pairs] @ (1 / layout.aspect, 1j)).T
+    heading, radii = np.exp(1j * np.angle(ends - origins)), layout.radii[pairs]
+    gaps = np.abs(ends - origins) - radii.sum(axis=1)
+    point = (layout.limits[3] - layout.limits[2]) / _size_in_points(axes)[1]
+    lengths = np.clip(0.6 * gaps, 2 * point, _LONGEST_ARROWHEAD * point)
+    middles = origins + heading * (radii[:, 0] + gaps / 2)
+    corners = middles[:, None] + (heading * lengths)[:, None] * _ARROWHEAD
+    shapes = np.stack([corners.real * layout.aspect, corners.imag], axis=-1)
+    heads = PolyCollection(list(shapes), facecolors=style.MUTED, linewidths=0, zorder=1)
+    axes.add_collection(heads, autolim=False)
 
 
 def _size_in_points(axes: Axes) -> Array:

@@ -6,7 +6,7 @@ import pytest
 import heronry
 from heronry.shared.figures import maps, style
 from heronry.shared.figures.food_web import web_layout
-from heronry.shared.figures.map_layout import layout_of, strong_links
+from heronry.shared.figures.map_layout import layout_of, one_way, strong_links
 
 
 @pytest.fixture
@@ -84,8 +84,22 @@ def test_patches_without_positions_stand_beside_those_they_are_linked_to(load):
     )
     pairs, strengths = strong_links(model)
     assert (pairs.tolist(), strengths.tolist()) == ([[0, 2], [1, 2]], [1, 0.5])
+    assert one_way(model, pairs).tolist() == [[2, 1]]
     a, _, c, _ = layout_of(model).centres
     assert math.dist(a, c) == pytest.approx(math.sqrt(2))
+
+
+def test_a_link_that_runs_one_way_points_to_its_end(load):
+    model = load(
+        "landscape.patches = [{ patch = 'a', x = 0, y = 900 }, { patch = 'b', x = 0, y = 0 }]\n"
+        "[[dispersal]]\nof = 'vole'\nlinks = [{ from = 'a', to = 'b', rate = 1 }]"
+    )
+    axes = style.new_figure(4, 4).add_subplot()
+    maps.draw_map(axes, model, [1, 2])
+    (head,) = axes.collections[-1].get_paths()
+    tip, left, right = head.vertices[:3]
+    assert tip[0] == pytest.approx(0, abs=1e-9)
+    assert 0 < tip[1] < 450 < min(left[1], right[1])
 
 
 def test_in_the_food_web_only_dispersal_of_young_is_a_link(load):

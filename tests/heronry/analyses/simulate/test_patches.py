@@ -124,6 +124,12 @@ def test_a_large_grid_reports_less_often_unless_told_and_is_refused_past_the_lim
         heronry.simulate(path, every=0.01)
 
 
+def test_one_early_arrival_does_not_crowd_the_maps_at_the_start(ponds):
+    figure = heronry.simulate(ponds, engine="ode", until=6, every=0.05).plot_map(arrival=False)
+    titles = [axes.get_title("left") for axes in figure.axes[:4]]
+    assert titles == [f"newt, year {year}" for year in (0, 2, 4, 6)]
+
+
 def test_maps_show_what_is_asked_for(ponds):
     result = heronry.simulate(ponds, replicates=4, seed=1)
     rows = result.patch_summary.query("time == 1")
