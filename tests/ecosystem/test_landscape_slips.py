@@ -98,3 +98,9 @@ def test_a_ceiling_of_animals_is_a_head_count():
     model = loading.loads(f"{NEWTS}{PONDS}[[ceiling]]\nof = 'newt'\nanimals = 5")
     ((fate,),) = (action.fates for action in model.structure.actions)
     assert model.by_patch.each(fate.chance).tolist() == [15 / 20, 5 / 10, 5 / 10]
+
+
+def test_feeding_links_refuse_a_percentage_in_a_heading_too(tmp_path):
+    (tmp_path / "l.csv").write_text("predator,prey,rate,efficiency (%)\npike,newt,1,10\n")
+    with pytest.raises(InputError, match=r"column D .*percentage"):
+        loading.loads(f"{NEWTS}species.pike = 1\n[[predation]]\nlinks = 'l.csv'", folder=tmp_path)
