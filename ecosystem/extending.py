@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from ecosystem.positions import INHERITED, Base, KeyPath, Source
-from ecosystem.scenarios import Document, apply_changes
+from ecosystem.scenarios import Document, apply_changes, patches_lost
 from ecosystem.schema import EVENT_KINDS
 from ecosystem.validation import Section, validate
 
@@ -43,5 +43,6 @@ def extended(
         events = document.get(kind)
         paths += [(kind, index) for index in range(len(events) if isinstance(events, list) else 0)]
     moved: dict[KeyPath, KeyPath] = {path: (INHERITED, *path) for path in paths}
+    lost = patches_lost(document, own.model_extra or {}, own.remove, base_source.patches_lost)
     moved = apply_changes(document, own.model_extra or {}, own.remove, source.at(), moved)
-    return document, replace(source, base=Base(base_source, moved, known))
+    return document, replace(source, base=Base(base_source, moved, known), patches_lost=lost)

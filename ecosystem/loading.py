@@ -15,7 +15,7 @@ from ecosystem.errors import HeronryWarning, InputError, suggest
 from ecosystem.extending import MAX_DEPTH, extended, extension_of
 from ecosystem.model import Ecosystem, build_model, check_format
 from ecosystem.positions import Source, parse_toml
-from ecosystem.scenarios import Scenarios
+from ecosystem.scenarios import Scenarios, list_replaced
 from ecosystem.schema import EVENT_KINDS
 from ecosystem.tables.references import references, references_in_file
 from ecosystem.text import read_text
@@ -75,7 +75,14 @@ class ModelText:
         chosen = scenarios.default if chosen is None else chosen
         document, source = self.merged(chosen)
         named = chosen or self.scenario
-        return build_model(document, source, self.name, named, scenarios.descriptions)
+        try:
+            return build_model(document, source, self.name, named, scenarios.descriptions)
+        except InputError as error:
+            if not source.patches_lost:
+                raise
+            # The fault then shows in keys that were sound with the longer list.
+            cause = f"{source.at('landscape', 'patches')}: {list_replaced(source.patches_lost)}"
+            raise InputError(f"{error}\nThe cause may be at {cause}") from None
 
     @cached_property
     def names_tables(self) -> bool:

@@ -49,6 +49,7 @@ class Source:
         folder: Where the tables that it names are. With None, it may name none.
         cells: The table, row or cell from which each key was read, if it was.
         base: The file that it extends, if any.
+        patches_lost: Those that were left out when a shorter list took the place of theirs.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Source:
     folder: Path | None = None
     cells: Mapping[KeyPath, str] = field(default_factory=dict)
     base: Base | None = None
+    patches_lost: tuple[str, ...] = ()
 
     def at(self, *path: str | int) -> "Position":
         """The place of a key."""

@@ -18,6 +18,11 @@ Document = dict[str, Any]
 
 MAX_KEYS_CHECKED = 5_000_000
 
+_ONE_PATCH = (
+    "To change a parameter in one patch, list every patch again, or add a [[trigger]] with "
+    '"patches", "set", and "at" the start of the run.'
+)
+
 # An event has one from each of these lists, so a scenario that gives another replaces it.
 _RIVAL_KEYS = (
     [
@@ -71,12 +76,14 @@ class Scenarios:
         """The model under one scenario, and a source that knows where each key was written."""
         document = deepcopy(self._base)
         moved: dict[KeyPath, KeyPath] = {}
+        lost = self._source.patches_lost
         for ancestor in self._lineage(name):
             scenario, place = self._scenarios[ancestor], self._source.at("scenarios", ancestor)
+            lost = patches_lost(document, scenario.model_extra or {}, scenario.remove, lost)
             moved = apply_changes(
                 document, scenario.model_extra or {}, scenario.remove, place, moved
             )
-        source = replace(self._source, moved=moved)
+        source = replace(self._source, moved=moved, patches_lost=lost)
         self._check_new_parameters(document, source)
         return document, source
 
@@ -114,6 +121,11 @@ class Scenarios:
         if new := [name for name in merged if name not in known]:
             used = _words_in([self._base]) | self.words
             for name in new:
+                if "@" in name and "landscape" in document:
+                    raise source.at("parameters", name).error(
+                        "a model file has no NAME@PATCH, which is for --set and experiments. "
+                        + _ONE_PATCH
+                    )
                 if name not in used:
                     cause = f'nothing uses "{name}". {suggest(name, known)}'
                     raise source.at("parameters", name).error(cause)
@@ -152,6 +164,34 @@ def apply_changes(
         moved = _drop_event(document, kind, index, moved)
     _merge(document, deepcopy(changes), (), place.path, moved)
     return moved
+
+
+def patches_lost(
+    document: Document, changes: Document, remove: list[str], so_far: tuple[str, ...]
+) -> tuple[str, ...]:
+    """The patches that some changes would leave out, by listing fewer than the document does."""
+    if "landscape" in remove:
+        return ()
+    old, new = document.get("landscape"), changes.get("landscape")
+    if not (isinstance(old, dict) and isinstance(new, dict) and "patches" in new):
+        return so_far
+    before, after = (
+        [str(row.get("patch")) for row in rows] if _are_tables(rows) else []
+        for rows in (old.get("patches", []), new["patches"])
+    )
+    if "grid" in old | new or not 0 < len(after) < len(before):
+        return ()
+    kept = set(after)
+    return tuple(name for name in before if name not in kept)
+
+
+def list_replaced(lost: tuple[str, ...]) -> str:
+    """What to say of a list that leaves out some patches."""
+    more = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
+    return (
+        f'this list replaces the earlier one whole, and so leaves out "{lost[0]}"{more}. '
+        f'{_ONE_PATCH} If fewer patches are meant, put "landscape" in "remove".'
+    )
 
 
 def _merge(

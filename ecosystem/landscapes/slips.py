@@ -9,7 +9,8 @@ from ecosystem.landscapes.patches import AXES, Patches
 from ecosystem.landscapes.reading import name_given_by
 from ecosystem.model import Ecosystem
 from ecosystem.parts import DISTANCE
-from ecosystem.positions import Position
+from ecosystem.positions import KeyPath, Position
+from ecosystem.scenarios import list_replaced
 
 Slips = Iterator[tuple[Position, str]]
 
@@ -21,12 +22,37 @@ def landscape_slips(model: Ecosystem) -> Slips:
     """Each with its place."""
     if model.landscape:
         patches = model.landscape.patches
+        if lost := patches.place.source.patches_lost:
+            yield patches.place / "patches", list_replaced(lost)
+        yield from _cutoffs_kept(model)
         yield from _names_alike(patches)
         yield from _cells_lost(model, patches)
         yield from _starts_nowhere(model, patches)
         yield from _numbers_by_area(model, patches)
         yield from _futile_dispersals(model, patches)
         yield from _short_distances(model, patches)
+
+
+def _cutoffs_kept(model: Ecosystem) -> Slips:
+    """A kernel with a new shape reads as a new kernel, but is merged into the old one."""
+    for index, table in enumerate(model.spec.dispersal):
+        if table.kernel and table.kernel.cutoff:
+            at = model.structure.root / "dispersal" / index / "kernel"
+            shape, cutoff = _written(at / "shape"), _written(at / "cutoff")
+            if cutoff[:-1] == _written(at) != shape[:-1]:
+                yield (
+                    at / "shape",
+                    f"this kernel keeps the cutoff of {table.kernel.cutoff:g} from the one that it "
+                    'changes. Give it a "cutoff" of its own; or for none, put the dispersal in '
+                    '"remove" and write it afresh.',
+                )
+
+
+def _written(place: Position) -> KeyPath:
+    """The name of the file in which a key was written, and then its path there."""
+    while place.inherited:
+        place = place.inherited
+    return place.source.name, *place.source.written_path(place.path)
 
 
 def _names_alike(patches: Patches) -> Slips:

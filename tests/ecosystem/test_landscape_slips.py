@@ -104,3 +104,49 @@ def test_feeding_links_refuse_a_percentage_in_a_heading_too(tmp_path):
     (tmp_path / "l.csv").write_text("predator,prey,rate,efficiency (%)\npike,newt,1,10\n")
     with pytest.raises(InputError, match=r"column D .*percentage"):
         loading.loads(f"{NEWTS}species.pike = 1\n[[predation]]\nlinks = 'l.csv'", folder=tmp_path)
+
+
+WALK = MOVE + "name = 'walk'\nkernel = { shape = 'uniform', cutoff = 600 }\n"
+TWO = "landscape.patches = [{ patch = 'A', x = 0, y = 0 }, { patch = 'B', x = 300, y = 400 }]\n"
+KERNEL = "dispersal = [{ name = 'walk', kernel = { ? } }]"
+
+
+@pytest.fixture(params=["extends", "extends twice", "scenario"])
+def changed(request, tmp_path):
+    """Loads the ponds with some changes, made in each of the ways that there are."""
+
+    def loaded(changes):
+        base = NEWTS + PONDS + WALK
+        if request.param == "scenario":
+            return loading.loads(f"default_scenario = 'new'\n{base}[scenarios.new]\n{changes}")
+        (tmp_path / "base.toml").write_text(base)
+        text = f"format = 1\nextends = 'base.toml'\n{changes}"
+        if request.param == "extends twice":
+            (tmp_path / "middle.toml").write_text(text)
+            text = "format = 1\nextends = 'middle.toml'"
+        return loading.loads(text, folder=tmp_path)
+
+    return loaded
+
+
+@pytest.mark.parametrize(("slip", "right", "words"), [
+    (TWO, "remove = ['landscape']\n" + TWO, 'leaves out "C".'),
+    (TWO, PONDS.replace("'C'", "'D'"), 'leaves out "C".'),
+    (KERNEL.replace("?", "shape = 'gaussian', mean = 900"),
+     KERNEL.replace("?", "shape = 'gaussian', mean = 900, cutoff = 600"), "cutoff of 600"),
+    (KERNEL.replace("?", "shape = 'gaussian', mean = 900"),
+     KERNEL.replace("?", "cutoff = 700"), "cutoff of 600"),
+])  # fmt: skip
+def test_a_change_that_drops_or_keeps_too_much_gets_a_warning(changed, slip, right, words):
+    ((_, warning),) = landscape_slips(changed(slip))
+    assert words in warning
+    assert not list(landscape_slips(changed(right)))
+
+
+@pytest.mark.parametrize(("changes", "words"), [
+    ("landscape.patches = [{ patch = 'A', K = 60 }]", 'landscape.patches: .* "B" and 1 more'),
+    ("parameters.'K@A' = 60", "no NAME@PATCH.*trigger"),
+])  # fmt: skip
+def test_a_wrong_way_to_change_one_patch_is_told_the_right_one(changed, changes, words):
+    with pytest.raises(InputError, match=words):
+        changed(changes)

@@ -96,6 +96,12 @@ def test_one_patch_takes_set_swept_and_drawn_values(study, run, tmp_path):
     assert summary["estimate"].tolist() == [17, 27, 11, 21]
 
 
+def test_a_trigger_at_the_start_changes_one_patch(study, run):
+    model = WALK.replace("exact", "ode") + 'trigger = [{ at = 0, patches = ["C"], set.d = 1 }]'
+    result = run(study("", outcome("value", patch="C"), outcome("value", patch="A"), model=model))
+    assert result.summary["estimate"].tolist() == pytest.approx([5 / math.e**2, math.e**-2], 1e-4)
+
+
 def test_a_policy_is_costed_in_every_patch_and_set_against_the_true_start(study, run):
     text = """replicates = 10
     [search]
