@@ -1,5 +1,6 @@
 """How far an experiment's method can be trusted, in words for the terminal and the report."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from calibration.engines import class_of, engine_of
@@ -69,7 +70,7 @@ def doubts(findings: Findings, check: EngineCheck | None) -> list[str]:
         for outcome in arm.outcomes
         for name in outcome.averaged_over_patches(arm.model)[:1]
     )
-    said += _lost_before_arriving(findings)
+    said += _true_from_the_start(findings)
     backwards = dict.fromkeys(
         outcome.name
         for arm in findings.plan.arms
@@ -84,21 +85,27 @@ def doubts(findings: Findings, check: EngineCheck | None) -> list[str]:
     ]
 
 
-def _lost_before_arriving(findings: Findings) -> list[str]:
-    return [
-        f'"{outcome.name}" happens in every run as soon as its window opens, so it may be of '
-        f'animals that have not yet reached {outcome.patch}. Start "during" later, or see '
-        '"lost" in presence.csv, which counts only those that were there.'
-        for position, outcome in enumerate(findings.plan.arms[0].outcomes)
-        if outcome.measure == "extinction"
-        and outcome.patch
-        and all(
+def _true_from_the_start(findings: Findings) -> Iterator[str]:
+    arm = findings.plan.arms[0]
+    for position in findings.plan.timed if arm.model.landscape else ():
+        outcome = arm.outcomes[position]
+        if not all(
             (
                 findings.store[case.key].first(findings.replicates)[:, position] == outcome.start
             ).all()
             for case in findings.cases
-        )
-    ]
+        ):
+            continue
+        if outcome.measure == "extinction" and outcome.patch:
+            advice = (
+                f'it may be of animals that have not yet reached {outcome.patch}. Start "during" '
+                'later, or see "lost" in presence.csv, which counts only those that were there.'
+            )
+        elif outcome.measure == "arrival" and not outcome.patch:
+            advice = 'the landscape already has them. Give the "patch" that they are to reach.'
+        else:
+            advice = 'it was true already. Change its "level" or "patch", or start "during" later.'
+        yield f'"{outcome.name}" happens in every run as soon as its window opens, so {advice}'
 
 
 def check_in_words(check: EngineCheck) -> str:

@@ -136,6 +136,9 @@ def test_the_folder_and_a_worker_need_no_table(study, tmp_path):
 @pytest.mark.parametrize(("asked", "expected"), [
     (outcome("mean", "crowding"), 'reads "crowding" as if the landscape were one patch'),
     (outcome("extinction", patch="B"), "not yet reached B"),
+    (outcome("arrival"), 'already has them. Give the "patch"'),
+    (outcome("arrival", patch="C"), "true already"),
+    (outcome("extinction", "occupied(vole)") + "level = 2", "true already"),
 ])  # fmt: skip
 def test_a_question_that_may_mislead_gets_a_warning(study, run, asked, expected):
     with pytest.warns(HeronryWarning, match=expected):
