@@ -1,6 +1,7 @@
 """What an experiment measures in each run. Every outcome is one number a run."""
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,7 @@ from heronry.analyses.experiment.schema import Measure, OutcomeSection, located
 _PASSAGES = {"extinction": "falls to", "recovery": "rises to", "arrival": "rises to"}
 _CHANCES = (*_PASSAGES, "establishment")
 _AT_A_MOMENT = ("establishment", "value")
+_IN_A_PATCH = re.compile(r"(?<![\w.])([\w.]+)@(\w+(?: \w+)*)")
 _TRACE = 1e-9  # of an animal
 
 
@@ -156,6 +158,12 @@ class Outcome:
 
     def _check_landscape(self, model: Ecosystem, place: Position) -> None:
         landscape, species = model.landscape, model.structure.species
+        for key, text in {"of": self.of, "level": str(self.level)}.items():
+            if landscape and (found := _IN_A_PATCH.search(text)):
+                raise (place / key).error(
+                    f'an outcome names its patch apart. Write "{found[1]}" in place of '
+                    f'"{found[0]}", and add patch = "{found[2]}".'
+                )
         if self.patch is not None:
             if not landscape:
                 raise (place / "patch").error(f"{model.label} has no [landscape].")

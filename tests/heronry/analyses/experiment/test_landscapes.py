@@ -151,6 +151,7 @@ def test_a_question_that_may_mislead_gets_a_warning(study, run, asked, expected)
     ('sweep.grid."d@D" = [1]', outcome("value"), r'study.toml:3: sweep: .*no patch "D"'),
     ('draws = "draws.csv"', outcome("value"), r'study.toml:3: draws: .*no patch "D"'),
     ("", outcome("harvest", "dying", "A"), "outcome.patch: an event has one total"),
+    ("", outcome("value", "vole@C"), 'outcome.of: .*add patch = "C"'),
     ("", outcome("spread", patch="A"), "outcome.patch: a rate of spread"),
     ("", outcome("spread", "mole"), 'outcome.of: no species "mole"'),
 ])  # fmt: skip
