@@ -70,6 +70,14 @@ def doubts(findings: Findings, check: EngineCheck | None) -> list[str]:
         for outcome in arm.outcomes
         for name in outcome.averaged_over_patches(arm.model)[:1]
     )
+    said += dict.fromkeys(
+        f'"{outcome.name}" counts all the animals in {outcome.patch}, whose area is not 1, but in '
+        f'the model "{name}" seems to be for each unit of area. For the whole patch, write '
+        f'"({name} * patch.area)".'
+        for arm in findings.plan.arms
+        for outcome in arm.outcomes
+        for name in outcome.densities_beside_heads(arm.model)[:1]
+    )
     said += _true_from_the_start(findings)
     backwards = dict.fromkeys(
         outcome.name

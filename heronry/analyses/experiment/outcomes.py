@@ -129,6 +129,18 @@ class Outcome:
             and not local.isdisjoint(structure.definitions.leaves(Name(name)))
         ]
 
+    def densities_beside_heads(self, model: Ecosystem) -> list[str]:
+        """The parameters that it sets against a patch's head count, though they are densities."""
+        if not (model.landscape and self.of and self.patch):
+            return []
+        patches = model.landscape.patches
+        names = {name for tree in self._trees(model) for name in names_in(tree)}
+        if patches.areas[patches.numbers[self.patch]] == 1 or "patch.area" in names:
+            return []
+        if names.isdisjoint(counted_names(model.structure)):
+            return []
+        return sorted(names & _densities(model))
+
     def _trees(self, model: Ecosystem) -> tuple[Expr, Expr]:
         return model.expression(self.of), model.expression(str(self.level))
 
@@ -174,6 +186,19 @@ class Outcome:
                 raise (place / "measure").error(cause)
             if self.of not in species:
                 raise (place / "of").error(f'no species "{self.of}". {suggest(self.of, species)}')
+
+
+def _densities(model: Ecosystem) -> set[str]:
+    """The parameters that the model puts on a par with stocks, as in `newt / K` or `newt > K`."""
+    counted, found = set(counted_names(model.structure)), set[str]()
+    for tree, _ in model.structure.names.expressions:
+        for node in walk(tree):
+            if isinstance(node, Call) and node.function in ("/", "+", "-", *COMPARISONS):
+                sides = [set(names_in(side)) for side in node.arguments]
+                is_share = node.function == "/" and not counted.isdisjoint(sides[0])
+                if is_share or any(side and side <= counted for side in sides):
+                    found.update(*(side for side in sides if len(side) == 1))
+    return found & set(model.parameters)
 
 
 def events_of(model: Ecosystem) -> list[str]:

@@ -102,6 +102,16 @@ def test_a_trigger_at_the_start_changes_one_patch(study, run):
     assert result.summary["estimate"].tolist() == pytest.approx([5 / math.e**2, math.e**-2], 1e-4)
 
 
+def test_a_density_beside_a_head_count_gets_a_warning(study, run):
+    model = WALK.replace("exact", "ode").replace('"d" }', '"d * vole / K" }') + "parameters.K = 10"
+    for slip in outcome("value", "vole / K", "C"), outcome("recovery", patch="C") + 'level = "K"':
+        with pytest.warns(HeronryWarning, match='"K" seems to be for each unit of area'):
+            run(study("", slip, model=model), overwrite=True)
+    sound = [("vole / (K * patch.area)", "C"), ("vole / K", "A"), ("vole * d", "C"), ("K", "C")]
+    path = study("", *(outcome("value", *each) for each in sound), model=model)
+    assert run(path, overwrite=True).summary["estimate"][0] == pytest.approx(5 / (10 * 4))
+
+
 def test_a_policy_is_costed_in_every_patch_and_set_against_the_true_start(study, run):
     text = """replicates = 10
     [search]
