@@ -79,6 +79,12 @@ def doubts(findings: Findings, check: EngineCheck | None) -> list[str]:
         for name in outcome.densities_beside_heads(arm.model)[:1]
     )
     said += _true_from_the_start(findings)
+    if (budget := findings.plan.budget) and (same := budget.unchanged):
+        others = f" or {counted(len(same) - 1, 'other candidate')}" if len(same) > 1 else ""
+        said.append(
+            f'The treatment changes nothing in {same[0]}{others}: the values in "treat" are there '
+            'already, from the model or from "set". Change those, or the search\'s "patches".'
+        )
     backwards = dict.fromkeys(
         outcome.name
         for arm in findings.plan.arms

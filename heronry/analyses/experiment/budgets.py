@@ -7,8 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecosystem.errors import suggest
+from ecosystem.expressions import Name
 from ecosystem.model import Ecosystem
 from ecosystem.positions import Position
 from ecosystem.run import Array
@@ -33,6 +35,7 @@ class Budget:
         outcome: The position of the outcome that is to be changed as `aim` says.
         confirm: How many fresh runs then estimate each step of the choice.
         is_exhaustive: Whether every choice within the total is tried.
+        unchanged: The candidates that already have the values of `treat`.
     """
 
     treat: dict[str, float]
@@ -43,6 +46,7 @@ class Budget:
     aim: str
     confirm: int
     is_exhaustive: bool = False
+    unchanged: tuple[str, ...] = ()
 
     @property
     def sign(self) -> int:
@@ -142,7 +146,11 @@ def read_budget(
     )
     with located(place / "treat"):
         treated = arm.model.with_values(budget.values(range(len(patches))))
-    budget = replace(budget, costs=_costs(table, place / "cost", treated, numbers))
+    budget = replace(
+        budget,
+        costs=_costs(table, place / "cost", arm.model, numbers),
+        unchanged=tuple(itertools.compress(patches, _is_unchanged(arm, treated, table)[numbers])),
+    )
     if not budget.most_steps:
         cheapest = f"the cheapest costs {budget.costs.min():g}"
         raise (place / "budget").error(f"pays for no patch; {cheapest}.")
@@ -155,6 +163,15 @@ def read_budget(
             'runs, which are the limits. Name fewer "patches", or lower "budget" or "replicates".'
         )
     return budget
+
+
+def _is_unchanged(arm: Arm, treated: Ecosystem, table: SearchSection) -> NDArray[np.bool_]:
+    """For each patch, whether it starts the same treated as not. With draws, it may not."""
+    before, after, names = arm.model.by_patch, treated.by_patch, set(table.treat or ())
+    is_same: NDArray[np.bool_] = (before.densities == after.densities).all(axis=1)
+    for name in names & set(treated.parameters):
+        is_same &= before.each(Name(name)) == after.each(Name(name))
+    return is_same & names.isdisjoint(arm.drawn)
 
 
 def _costs(table: SearchSection, place: Position, model: Ecosystem, numbers: list[int]) -> Array:

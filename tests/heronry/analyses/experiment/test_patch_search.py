@@ -67,6 +67,23 @@ def test_the_greedy_search(study, run, fields, expected):
     assert expected in run(study("budget = 5\nexhaustive = false\nconfirm = 2", fields)).answer
 
 
+def test_a_cost_is_read_before_the_treatment(study):
+    path = study("budget = 5")
+    path.write_text(path.read_text().replace('"patch.area"', '"(2 - baited) * patch.area"'))
+    assert read_plan(path).budget.costs.tolist() == [2, 4, 6, 8]
+
+
+@pytest.mark.parametrize(("treat", "expected"), [
+    ("baited = 0", "in A or 3 other candidates:"),
+    ("rat = 20", "in B:"),
+])  # fmt: skip
+def test_a_treatment_that_changes_nothing_gets_a_warning(study, run, treat, expected):
+    path = study("budget = 1\nconfirm = 2")
+    path.write_text(path.read_text().replace("baited = 1", treat))
+    with pytest.warns(match=f"changes nothing {expected}"):
+        run(path)
+
+
 def chosen(plan, folder, gains, noise):
     """A search on made-up runs, whose outcome is normal about a sum of gains."""
 
