@@ -11,6 +11,7 @@ import pandas as pd
 
 from calibration.engines import engine_of
 from calibration.intervals import Estimate
+from ecosystem.landscapes.following import SPREAD
 from heronry.analyses.experiment.arms import Case
 from heronry.analyses.experiment.findings import (
     MEAN,
@@ -92,6 +93,12 @@ def caveats(findings: Findings, failures: pd.DataFrame) -> list[str]:
     for position, name in enumerate(findings.plan.outcome_names):
         if undefined := findings.undefined(position):
             said.append(f'"{name}" is undefined or infinite in {counted(undefined, "run")}.')
+            if findings.plan.arms[0].outcomes[position].measure == SPREAD:
+                said[-1] += (
+                    " A rate of spread has no value if the furthest patch was reached before "
+                    '"during" opens, or if no patch was held before it closes. Leaving those runs '
+                    'out can bias the mean, so try an earlier or a wider "during".'
+                )
     return said
 
 

@@ -85,6 +85,12 @@ def test_the_rate_of_spread_is_that_of_a_march(study, run):
     assert result.summary["estimate"].tolist() == [50]
 
 
+def test_a_spread_that_was_over_before_its_window_says_so(study, run):
+    model = WALK + 'release = [{ of = "vole", animals = 1, at = 0.5, patches = ["B"] }]'
+    with pytest.warns(HeronryWarning, match="in 2 runs.*furthest patch was reached before"):
+        run(study("replicates = 2", outcome("spread") + "during = [1, 2]", model=model))
+
+
 def test_one_patch_takes_set_swept_and_drawn_values(study, run, tmp_path):
     (tmp_path / "draws.csv").write_text("vole@B\n7\n")
     text = """replicates = 2
