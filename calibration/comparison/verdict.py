@@ -115,12 +115,13 @@ def check_movement(audit: pd.DataFrame, limit: float) -> Check:
     if wrong := _out_of_step(judged, "animals", limit):
         return Check(MOVEMENT, "failed", wrong)
     keen = (judged["detectable"] <= PLAIN_ERROR).sum()
+    rest = f", and {len(audit) - len(judged):,} could not be judged" * (len(judged) < len(audit))
     return Check(
         MOVEMENT,
         "passed",
-        f"{len(judged):,} of {len(audit):,} counts of where animals went, and how they fared, "
-        f"match the model (largest |z| {judged['z'].abs().max():.1f}, limit {limit:.1f}). A "
-        f"{PLAIN_ERROR:.0%} error would show in {keen:,} of them.",
+        "Where animals went, and how they fared, matches the model "
+        f"(largest |z| {judged['z'].abs().max():.1f}, limit {limit:.1f}). A {PLAIN_ERROR:.0%} "
+        f"error would show in {keen:,} of the {len(audit):,} counts{rest}.",
     )
 
 

@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import heronry
 from abm.landscapes.stochastic import StochasticLandscape
 from calibration.comparison import crosscheck, ensembles
 from calibration.comparison.landscapes.ways import stated_ways
+from calibration.comparison.verdict import check_movement
 
 ONE_PATCH = """
 format = 1
@@ -120,3 +122,10 @@ def test_too_large_a_landscape_is_refused():
     model = heronry.loads(ONE_PATCH + "[landscape]\ngrid = [60, 60]")
     with pytest.raises(heronry.InputError, match=r"3,600 patches.* too many to compare"):
         heronry.compare(model)
+
+
+def test_a_count_that_was_not_judged_does_not_read_as_a_mismatch():
+    audit = pd.DataFrame({"verdict": ["agrees", "too few"], "z": 0.5, "detectable": 0.01})
+    *_, said = check_movement(audit, 3)
+    assert "matches the model" in said and "1 of the 2 counts, and 1 could not be judged." in said
+    assert "judged" not in check_movement(audit[:1], 3)[-1]
