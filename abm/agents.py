@@ -54,7 +54,7 @@ class Animal(mesa.Agent):
         age: float | None = None,
         sex: str | None = None,
         parent: "Animal | None" = None,
-        patch: "str | Cell | None" = None,
+        patch: "str | Cell | tuple[int, ...] | None" = None,
     ) -> None:
         species = model._checked_species(species or _species_of(model, type(self)))
         if has_hooks(type(self)) and species not in model._roster.hooked:

@@ -246,7 +246,7 @@ class EcosystemModel(Copyable, mesa.Model):
         number: float,
         *,
         cause: str = "released from Python",
-        patch: str | Cell | None = None,
+        patch: str | Cell | tuple[int, ...] | None = None,
     ) -> None:
         """Add some animals now, as a `[[release]]` at this time would.
 
@@ -254,7 +254,7 @@ class EcosystemModel(Copyable, mesa.Model):
             stock: Which kind: a stock, or one sex of it.
             number: How many. A fraction is rounded at random.
             cause: For the ledger.
-            patch: On a landscape, its name or its cell. By default, each patch gets so many.
+            patch: On a landscape, its name, cell or coordinate. By default, each gets so many.
 
         Example:
             >>> pond = heronry.EcosystemModel("pond", seed=1)
@@ -271,7 +271,7 @@ class EcosystemModel(Copyable, mesa.Model):
         *,
         share: float | None = None,
         cause: str = "harvested from Python",
-        patch: str | Cell | None = None,
+        patch: str | Cell | tuple[int, ...] | None = None,
     ) -> None:
         """Take some animals at random, as a `[[harvest]]` at this time would.
 
@@ -280,7 +280,7 @@ class EcosystemModel(Copyable, mesa.Model):
             number: How many, at most.
             share: In place of a number, the chance that each is taken.
             cause: For the ledger.
-            patch: On a landscape, its name or its cell. By default, each patch loses so many.
+            patch: On a landscape, its name, cell or coordinate. By default, each loses so many.
 
         Example:
             >>> pond = heronry.EcosystemModel("pond", seed=1)
@@ -432,7 +432,9 @@ class EcosystemModel(Copyable, mesa.Model):
         self._row = None
         self._refresh_space(patch)
 
-    def _apply(self, cause: str, patch: str | Cell | None, effect: Effect) -> None:
+    def _apply(
+        self, cause: str, patch: str | Cell | tuple[int, ...] | None, effect: Effect
+    ) -> None:
         root = self.ecosystem.structure.root
         action = Action(cause, "release" if effect.kind == "add" else "harvest", root, (effect,))
         number = None if patch is None else self._patch_number(patch)
@@ -483,6 +485,11 @@ class EcosystemModel(Copyable, mesa.Model):
         run = self._landscape_run
         if isinstance(patch, PatchCell) and patch.space.model is self:
             return patch.number
+        if isinstance(patch, tuple) and run.landscape.patches.grid and self._space is not None:
+            try:
+                return int(self._space[patch].number)
+            except KeyError as error:
+                raise InputError(*error.args) from None
         if not isinstance(patch, str):
             raise InputError(f"a patch is a name, or a cell of this model's grid, not {patch!r}.")
         return int(run.patches_named([patch])[0])

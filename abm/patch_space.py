@@ -97,6 +97,20 @@ class PatchSpace:
     model: "EcosystemModel"
     of_patches: list[PatchCell]
     random: Random
+    _cells: dict[Any, Any]
+
+    def __getitem__(self, key: Any) -> Any:
+        """A cell, by its coordinate or the name of its patch. Mesa expects a KeyError for none."""
+        if key in self._cells:
+            return self._cells[key]
+        patches = _patches(self._ecosystem)
+        if key in patches.numbers:
+            return self.of_patches[patches.numbers[key]]
+        reason = "is a gap or off the grid" if patches.grid else "is no cell's number"
+        if isinstance(key, str):
+            reason = "is no patch's name"
+        first = self.of_patches[0]
+        raise KeyError(f"{key!r} {reason}. One cell is {first.coordinate}, or {first.patch!r}.")
 
     def refresh(self, patch: int | None = None) -> None:
         """Follow a change in one patch, or in any."""

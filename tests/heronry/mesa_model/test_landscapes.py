@@ -12,6 +12,7 @@ from mesa.discrete_space import CellAgent, Network, OrthogonalMooreGrid, Orthogo
 from mesa.visualization import SpaceRenderer
 from mesa.visualization.components import AgentPortrayalStyle, PropertyLayerStyle
 from mesa.visualization.mpl_space_drawing import draw_space
+from mesa.visualization.space_drawers import NetworkSpaceDrawer
 
 import heronry
 from ecosystem.errors import InputError
@@ -283,11 +284,29 @@ def test_mesa_draws_each_animal_in_its_cell(grid, ponds):
     assert Counter(map(tuple, axes.collections[0].get_offsets())) == {(0, 0): 12, (1500, 900): 3}
     for each in (model, network):
         renderer = SpaceRenderer(each)
+        if each is network:
+            drawer = NetworkSpaceDrawer(each.grid, layout_alg=each.grid.layout)
+            renderer.space_drawer = renderer.backend_renderer.space_drawer = drawer
         if hasattr(renderer, "setup_agents"):  # from Mesa 3.4
             axes = renderer.setup_agents(portrayal).draw_agents()
         else:
             axes = renderer.draw_agents(portrayal)
         assert len(axes.collections[-1].get_offsets()) == sum(each.counts.values())
+    assert Counter(map(tuple, axes.collections[-1].get_offsets())) == {(0, 0): 12, (1500, 900): 3}
+
+
+def test_a_cell_is_found_by_its_name_or_its_coordinate(ponds):
+    network = heronry.EcosystemModel(ponds, seed=1)
+    assert network.grid["Reed"] is network.grid[1]
+    with pytest.raises(KeyError, match="no patch's name"):
+        network.grid["Weed"]
+    model = heronry.EcosystemModel(heronry.loads(NEWTS + GRID), seed=1)
+    model.release("newt.eft", 3, patch=(0, 1))
+    assert model.grid["x0y1"].counts["newt.eft"] == 2 + 3
+    with pytest.raises(KeyError, match="is a gap"):
+        model.grid[1, 1]
+    with pytest.raises(InputError, match="is a gap"):
+        model.release("newt.eft", 3, patch=(1, 1))
 
 
 def test_batch_run_sweeps_one_patch(ponds):
