@@ -52,10 +52,8 @@ def landscapes() -> Iterator[Row]:
         jobs["peer"] = lambda _: run_on(1.0)
     seconds = {name: 1e6 * each for name, each in seconds_in_turns(jobs).items()}
     if has_peer:
-        ratio, speeds = (
-            median(seconds["peer"] / seconds["usual"]),
-            [1 / median(seconds[n]) for n in ("usual", "peer")],
-        )
+        ratio = median(seconds["peer"] / seconds["usual"])
+        speeds = [1 / median(seconds[n]) for n in ("usual", "peer")]
         found = f"{ratio:.1f} times: {speeds[0]:.2f} and {speeds[1]:.2f} million events a second"
         yield "exact, with identities, against E-Cell 4 (at least 8)", ratio >= 8, found
     else:

@@ -174,10 +174,8 @@ class ExactLandscape(StochasticLandscape):
             parts["base"][patches, compartments] + indices,
         )
         timers = self.worlds.timers[: clock["timers"][0]]
-        timers["base"], clock["slots_wanted"] = (
-            parts["base"][timers["patch"], timers["compartment"]],
-            0,
-        )
+        timers["base"] = parts["base"][timers["patch"], timers["compartment"]]
+        clock["slots_wanted"] = 0
 
     def _use_slots(self, count: int, old: Indices, new: Indices) -> None:
         """New arrays for the animals, with those in some slots moved to others."""
@@ -186,10 +184,8 @@ class ExactLandscape(StochasticLandscape):
         details = exact_layout.Detail.zeros(count if len(worlds.details) else 0)
         has_timers = (self.lottery.channels["wait"] != NONE).any()
         timers = exact_layout.Timer.zeros(2 + count * has_timers)
-        animals.view("V32")[new], timers[:waiting] = (
-            worlds.animals.view("V32")[old],
-            worlds.timers[:waiting],
-        )
+        animals.view("V32")[new] = worlds.animals.view("V32")[old]
+        timers[:waiting] = worlds.timers[:waiting]
         if len(details):
             details[new] = worlds.details[old]
         packed = animals.view(exact_layout.PackedAnimal.dtype)
@@ -287,10 +283,8 @@ class ExactLandscape(StochasticLandscape):
         self.visit(np.array([patch]))
 
     def _empty_buffers(self) -> None:
-        batch, halvings = (
-            self.worlds.histories[: self.lottery.clock["histories"][0]],
-            dict(self.histories.halvings),
-        )
+        batch = self.worlds.histories[: self.lottery.clock["histories"][0]]
+        halvings = dict(self.histories.halvings)
         self.histories.take(batch)
         self.journal.take(batch)
         self.lottery.clock["histories"] = 0

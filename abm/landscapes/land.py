@@ -76,10 +76,8 @@ def _template(model: Ecosystem) -> Land:
     firsts = [each.links.firsts + end for each, end in zip(ways.values(), ends, strict=False)]
     first_links = np.array(firsts, np.int64).reshape(len(ways), count + 1)
     patches = layout.Patch.zeros(count)
-    patches["scale"], patches["share"] = (
-        model.scale * landscape.patches.areas,
-        landscape.patches.shares,
-    )
+    patches["scale"] = model.scale * landscape.patches.areas
+    patches["share"] = landscape.patches.shares
     clock = {
         "time": start,
         "stall_time": start,

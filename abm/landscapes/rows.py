@@ -77,11 +77,9 @@ def fresh_rows(model: Ecosystem, world: AnyWorld, limit: float) -> FreshRows:
     _time_series(model, agendas.series, list(causes.values()))
     counts = starting_counts(model, limit)
     orders = agendas.orders[:, : counts.shape[1]]
-    orders["compartment"], orders["change"], orders["cause"] = (
-        np.arange(counts.shape[1]),
-        counts,
-        NONE,
-    )
+    orders["compartment"] = np.arange(counts.shape[1])
+    orders["change"] = counts
+    orders["cause"] = NONE
     agendas.clock["orders"] = counts.shape[1]
     return FreshRows(
         rows, (world, agenda), causes, constants, counts.any(axis=1) | _needs_no_animals(model)

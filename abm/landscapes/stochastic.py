@@ -318,10 +318,8 @@ class StochasticLandscape(LandscapeRun, ExplainedRun):
         self, times: Array, totals: tuple[str, ...], heartbeat: Callable[[float], None] | None
     ) -> Trajectory:
         model, variables = self.model, self._agenda_arrays.variables
-        size, columns = (
-            len(model.network.compartments),
-            counted_columns(model) if self.reports_patches else {},
-        )
+        size = len(model.network.compartments)
+        columns = counted_columns(model) if self.reports_patches else {}
         table = np.zeros((len(times), size + len(variables) + len(model.structure.species)))
         by_patch = np.zeros((len(times), len(self.land.patches), len(columns)))
         shown = [

@@ -21,11 +21,9 @@ class FixedLandscape(ContinuousLandscape, FixedRun):
         """Errors in movement can leave the totals as they are, so the patches are compared too."""
         if (found := super().caveat(model, first, seed)) or first.failure:
             return found
-        step, times, tables = (
-            model.settings.dt,
-            first.times[:: -(-len(first.times) // _TIMES_COMPARED)],
-            [],
-        )
+        step = model.settings.dt
+        times = first.times[:: -(-len(first.times) // _TIMES_COMPARED)]
+        tables = []
         assert step
         for each in (step, step / 2):
             try:

@@ -44,10 +44,8 @@ class Fronts:
         net = np.bincount(self._moved, self._signs * derivative[self._flows], size)
         is_ahead: NDArray[np.bool_] = np.zeros(self._shape, bool)
         for members in self._members:
-            present, gained = (
-                amounts[members].sum(axis=0),
-                net.reshape(self._shape)[members].sum(axis=0),
-            )
+            present = amounts[members].sum(axis=0)
+            gained = net.reshape(self._shape)[members].sum(axis=0)
             is_ahead[members] = np.where(
                 present > 0, gained * step >= _SWAMPING * present, gained == 0
             )

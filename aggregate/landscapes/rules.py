@@ -124,10 +124,8 @@ class PatchRules(LandscapeRun, PlainRun):
 
     def _take_effect(self, action: Action, patches: Indices, scope: PatchInstantScope) -> None:
         model, structure = self.model, self.model.structure
-        amounts, members = (
-            [scope.number(each.amount) for each in action.effects],
-            model.network.members,
-        )
+        amounts = [scope.number(each.amount) for each in action.effects]
+        members = model.network.members
         for effect, amount in zip(action.effects, amounts, strict=True):
             lowest = -np.inf if may_be_negative(effect, structure) else 0
             is_sound = (

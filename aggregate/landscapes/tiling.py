@@ -309,10 +309,8 @@ class _Tiler:
                 self._add(layout.Move, channels, arrivals, self._pick(share, leg.origins))
 
     def _checked_chance(self, chance: Indices) -> Indices:
-        lowest, highest = (
-            self._allocate([-SETTLEMENT_SLACK]),
-            self._allocate([1 + SETTLEMENT_SLACK]),
-        )
+        lowest = self._allocate([-SETTLEMENT_SLACK])
+        highest = self._allocate([1 + SETTLEMENT_SLACK])
         within = self._step(Op.MIN, self._step(Op.MAX, chance, self._allocate([0.0])), self._unit)
         return self._undefined_if_less(
             highest, chance, self._undefined_if_less(chance, lowest, within)

@@ -62,10 +62,8 @@ def read_dispersal(
         else:
             raise (place / "unsettled").error("young that are sent out have no home to return to.")
         young = names.animals(table.offspring, place / "offspring")
-        flow, dispersal = (
-            reader.rated(table, place, actor=group),
-            replace(dispersal, offspring=young),
-        )
+        flow = reader.rated(table, place, actor=group)
+        dispersal = replace(dispersal, offspring=young)
     return replace(scaled(flow, outflow), name=name, dispersal=dispersal)
 
 
@@ -75,10 +73,8 @@ def read_translocation(
     """A number or a share of one patch's animals, which are taken to another at set times."""
     patches, group = reader.patches_for(place), _movers(reader, table, place)
     refuse(table, place, ("patches",), 'is not needed: "from" and "to" name them')
-    origin, destination = (
-        patches.find(table.from_, place / "from"),
-        patches.find(table.to, place / "to"),
-    )
+    origin = patches.find(table.from_, place / "from")
+    destination = patches.find(table.to, place / "to")
     if origin == destination:
         raise (place / "to").error('should be another patch than "from".')
     links = Links.of(np.array([origin]), np.array([destination]), np.ones(1), len(patches))

@@ -120,11 +120,9 @@ class _Group:
         )
         if not pattern.between_patches:
             return noise
-        common, own, between = (
-            noise[..., :1],
-            noise[..., 1:],
-            model.start.number(pattern.between_patches),
-        )
+        common = noise[..., :1]
+        own = noise[..., 1:]
+        between = model.start.number(pattern.between_patches)
         if not pattern.correlation_distance:
             return math.sqrt(between) * common + math.sqrt(1 - between) * own
         assert model.landscape

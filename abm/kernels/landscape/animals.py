@@ -101,11 +101,9 @@ def travel(
     here, there = at_offset(worlds, origin * stride), at_offset(worlds, destination * stride)
     arrives = survives and (settlement == 1 or uniform(land.rng) < settlement)
     is_lost = not arrives and not (survives and route.returns)
-    route.set_out, route.arrived, route.lost = (
-        route.set_out + 1,
-        route.arrived + arrives,
-        route.lost + is_lost,
-    )
+    route.set_out += 1
+    route.arrived += arrives
+    route.lost += is_lost
     if len(land.link_counts):
         land.link_counts[link] += 1
     enter(land, lottery, here)

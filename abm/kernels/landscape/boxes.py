@@ -52,10 +52,8 @@ def bound_quickly(land: Land, lottery: Lottery, world: World, number: int, time:
     bound(world.code, lottery.clock[0].all_steps, lows, highs)
     upper, is_sound, inverse = 0.0, True, 1 / scale
     for index in range(len(lottery.channels)):
-        channel, factor = (
-            lottery.channels[U(index)],
-            per_scale(lottery.channels[U(index)], scale, inverse),
-        )
+        channel = lottery.channels[U(index)]
+        factor = per_scale(channel, scale, inverse)
         most = most_combinations(channel, parts, world.members) * channel.by_chance
         low, high = lows[U(channel.rate)] * factor, highs[U(channel.rate)] * factor
         is_sound &= (most == 0) | (low >= 0)
@@ -135,10 +133,8 @@ def _copy_bounds(land: Land, lottery: Lottery, world: World, number: int) -> Non
     upper = 0.0
     for index in range(len(lottery.channels)):
         channel, bounds = world.channels[index], lottery.bounds[number, index]
-        low, high = (
-            channel.lowest_rate * channel.per_scale,
-            world.highs[channel.rate] * channel.per_scale,
-        )
+        low = channel.lowest_rate * channel.per_scale
+        high = world.highs[channel.rate] * channel.per_scale
         upper = _set_bounds(bounds, channel, low, high, upper, channel.upper)
     if upper < math.inf:
         _set_upper(lottery, number, upper)

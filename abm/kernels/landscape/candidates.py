@@ -39,11 +39,9 @@ def look_up(land: Land, lottery: Lottery, worlds: World, first: int, last: int) 
         index = _channel_at(lottery, number, level)
         channel, own = lottery.channels[U(index)], bounds[U(number), U(index)]
         is_real = (level < patch.upper) & (each.patch >= 0)
-        each.version, each.channel, each.level = (
-            patch.version,
-            index | is_real - 1,
-            level - own.below,
-        )
+        each.version = patch.version
+        each.channel = index | (is_real - 1)  # which is NONE, with no branch
+        each.level = level - own.below
         each.given = channel.given & (each.chance < own.young)
         prefetch(compartment_at(worlds, number * stride, channel.source))
         prefetch(compartment_at(worlds, number * stride, channel.sink))

@@ -1,7 +1,7 @@
 """The main loop of `exact` on a landscape.
 
 Candidates come from one lottery for all the patches. Each patch has its own box and its own
-appointments, so an event costs the same however many patches there are.
+appointments, so an event takes the same steps however many patches there are.
 """
 
 import math
@@ -184,10 +184,8 @@ def _finish_candidate(land: Land, lottery: Lottery, worlds: World, agendas: Agen
     """Judge one that is not plain, and carry it out. With no room for that, nothing is changed."""
     stay_compact()
     state = lottery.clock[0]
-    each, random = (
-        lottery.candidates[state.drawn - 1],
-        worlds.random_block[0].for_animals[state.drawn - 1],
-    )
+    each = lottery.candidates[state.drawn - 1]
+    random = worlds.random_block[0].for_animals[state.drawn - 1]
     world = at_offset(worlds, each.patch * land.clock[0].stride)
     channel = world.channels[each.channel]
     enter(land, lottery, world)
@@ -269,10 +267,8 @@ def _visit(land: Land, lottery: Lottery, worlds: World, agendas: Agenda, number:
     """Do all that is due in a patch, unless Python must help first."""
     stay_compact()
     clock, state = land.clock[0], lottery.clock[0]
-    world, agenda = (
-        at_offset(worlds, number * clock.stride),
-        at_offset(agendas, number * clock.stride),
-    )
+    world = at_offset(worlds, number * clock.stride)
+    agenda = at_offset(agendas, number * clock.stride)
     begin_visit(land, world, agenda, number, clock.time)
     enter(land, lottery, world)
     state.is_undrawn, state.wait, is_done = True, math.nan, False
@@ -316,10 +312,8 @@ def _move(land: Land, lottery: Lottery, worlds: World, agendas: Agenda, allowed:
     while clock.work < allowed and state.histories < HISTORY_BATCH and not clock.failure:
         origin, way = clock.patch, clock.route
         if land.sent[origin, way] == 0:
-            clock.patch, clock.route = (
-                origin + (way + 1) // len(land.routes),
-                (way + 1) % len(land.routes),
-            )
+            clock.patch = origin + (way + 1) // len(land.routes)
+            clock.route = (way + 1) % len(land.routes)
             if clock.patch == len(land.patches):
                 clock.is_moving = False
                 return

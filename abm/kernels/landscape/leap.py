@@ -179,10 +179,8 @@ def _plan_sweeps(land: Land, sweeps: Sweeps, worlds: LeapWorld) -> None:
     if sweep.follows_time:
         length = _foreseen(land, worlds, min(2 * length, remaining)) / 2
     pairs = np.ceil(remaining / (2 * length))
-    sweep.start, sweep.last = (
-        clock.time,
-        clock.time + remaining / pairs if pairs > 1 else clock.pause,
-    )
+    sweep.start = clock.time
+    sweep.last = clock.time + remaining / pairs if pairs > 1 else clock.pause
     sweep.end = (sweep.start + sweep.last) / 2 if len(sweeps.pacers) else sweep.last
     sweep.done, sweep.fastest, clock.is_disturbed, clock.is_running = 0, 0.0, False, True
 
@@ -322,10 +320,8 @@ def _send(
             _settle(land, worlds, agendas, way, origin, destination, alive, time) if alive else 0.0
         )
         home = alive - settled if route.returns else 0.0
-        route.arrived, route.lost = (
-            route.arrived + settled,
-            route.lost + party.size - settled - home,
-        )
+        route.arrived += settled
+        route.lost += party.size - settled - home
         if home > 0:
             _add(land, at_offset(worlds, origin * stride), origin, route.source, home)
         land.clock[0].work += 10
@@ -362,11 +358,9 @@ def _settle(
 ) -> float:
     """Put in a patch those of some animals that settle there, and say how many they are."""
     route, stride = land.routes[way], land.clock[0].stride
-    world, agenda, settled = (
-        at_offset(worlds, number * stride),
-        at_offset(agendas, number * stride),
-        0.0,
-    )
+    world = at_offset(worlds, number * stride)
+    agenda = at_offset(agendas, number * stride)
+    settled = 0.0
     while animals > 0:
         coming, chance = animals, 1.0
         if route.action != NONE:

@@ -124,10 +124,8 @@ def _count_events(
 def _margin(land: Land, lottery: Lottery, worlds: World, lane: np.uint64, time: float) -> float:
     """By how much a candidate's true propensity exceeds its level. NaN if the rate is bad."""
     each = lottery.candidates[lane]
-    world, channel = (
-        at_offset(worlds, each.patch * land.clock[0].stride),
-        lottery.channels[U(each.channel)],
-    )
+    world = at_offset(worlds, each.patch * land.clock[0].stride)
+    channel = lottery.channels[U(each.channel)]
     ways, scale = combinations_now(world, channel), land.patches[U(each.patch)].scale
     world.clock[0].time = time
     rate = true_rate(world, channel, 0, 0) if ways > 0 else 0.0
