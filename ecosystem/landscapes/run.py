@@ -155,7 +155,10 @@ class LandscapeRun(Run):
     def _fail_on_settlement(self, route: Route, chance: float) -> None:
         problem = f'"{route.name}" has a chance of settling of {chance:.7g}, not between 0 and 1'
         place = route.dispersal.place / "settlement"
-        self._fail("bad value", route.name, problem, place, "Keep it in range with clamp(...).")
+        advice = "Keep it in range with clamp(...)."
+        if math.isnan(chance):
+            advice = "It may divide 0 by 0 there. Guard against that, as in if(K > 0, ..., 0)."
+        self._fail("bad value", route.name, problem, place, advice)
 
     def _fail_on_move(self, route: Route, amount: float) -> None:
         what = (

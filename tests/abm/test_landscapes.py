@@ -88,6 +88,65 @@ def test_each_animal_of_a_large_population_walks_as_the_markov_chain_does(engine
     ).all()
 
 
+TRICKLE = """
+run = { until = 10, every = 5 }
+species.a = 0
+landscape.patches = [{ patch = "A", a = 1000 }, { patch = "B" }]
+dispersal = [{ of = "a", links = [{ from = "A", to = "B", rate = 0.01 }] }]
+"""
+
+
+def trickled(engine, rest, runs=300):
+    """Runs in which some nine animals a year reach B."""
+    ecosystem = model(TRICKLE + rest)
+    return [ended(engine, ecosystem, 10, seed) for seed in range(runs)]
+
+
+@on_both
+def test_a_lethal_patch_is_never_held(engine):
+    for run in trickled(engine, 'harvest = [{ of = "a", rate = "inf", patches = ["B"] }]', 20):
+        assert run.patch_state()[1, 0] == run.presence().time_held[1, 0] == 0
+
+
+@on_both
+def test_migrants_to_a_dangerous_patch_are_as_few_as_in_a_queue(engine):
+    """Their number is Poisson, with a mean of their inflow over their death rate."""
+    runs = trickled(engine, 'harvest = [{ of = "a", rate = 100, patches = ["B"] }]', 1000)
+    mean = 1000 * 0.01 * np.exp(-0.1) / (100 - 0.01)
+    assert has_chance([run.patch_state()[1, 0] > 0 for run in runs], 1 - np.exp(-mean))
+
+
+@on_both
+def test_a_rule_answers_an_immigrant_before_a_report(engine):
+    runs = trickled(engine, 'trigger = [{ when = "a >= 3", patches = ["B"], set.a = 0 }]', 100)
+    assert max(run.patch_state()[1, 0] for run in runs) == 2
+
+
+@on_both
+def test_an_infinite_rate_of_leaving_stops_a_run(engine):
+    text = """
+    species.a = 0
+    parameters.K = 10
+    landscape = { grid = [2, 1], layers = { a = [[20, 0]], K = [[10, 0]] } }
+    dispersal = [{ of = "a", rate = "a / K" }]
+    """
+    assert "inf" in LANDSCAPES[engine](model(text), seed=1).advance([5]).failure.message
+
+
+@on_both
+def test_a_settlement_of_nought_over_nought_gets_advice_that_works(engine):
+    text = """
+    species.a = 0
+    parameters.K = 10
+    landscape = { grid = [2, 1], layers = { a = [[20, 0]], K = [[10, 0]] } }
+    dispersal = [{ of = "a", rate = 1, settlement = "CHANCE" }]
+    """
+    failure = LANDSCAPES[engine](model(text.replace("CHANCE", "1 - a / K"))).advance([5]).failure
+    assert "if(K > 0, ..., 0)" in failure.message
+    guarded = model(text.replace("CHANCE", "if(K > 0, 1 - a / K, 0)"))
+    assert ended(engine, guarded, 5).patch_state()[1, 0] == 0
+
+
 def test_leap_shortens_its_sweeps_for_a_brief_burst():
     """By time 1, each arrival has made as many moves as a Poisson process does."""
     text = """

@@ -259,6 +259,7 @@ class Sweep(Record):
     last: float  # the end of the sweep back
     done: int  # how many patches of the two sweeps are
     fastest: float  # the greatest turnover that has been seen in this pair
+    fastest_ever: float  # and in the run
     longest: float  # for any sweep
     pace: float  # and as a share of the time of that turnover
     follows_time: bool  # some rate does, and animals move at a rate

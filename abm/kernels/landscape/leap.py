@@ -45,7 +45,7 @@ from abm.kernels.layout import NONE, Status
 from abm.kernels.leap.bounds import is_safe_in_time
 from abm.kernels.leap.lanes import load, unload
 from abm.kernels.leap.layout import Lanes, LeapWorld
-from abm.kernels.leap.loop import advance, check_counts, end_leaps
+from abm.kernels.leap.loop import advance, check_counts, check_rules, end_leaps
 from abm.kernels.leap.rates import usable_propensities
 from abm.kernels.leap.runs import obey
 from abm.kernels.leap.steps import leap
@@ -58,6 +58,7 @@ from ecosystem.kernels.times import margin
 U = np.uint64
 
 _SHORTEST = 1e-5  # of the run: for a pair of sweeps, however quickly the rates change with time
+_CLOSING = 3  # a pair of sweeps is at most a third of the time left to a pause, or else very short
 
 
 @entry_point
@@ -157,11 +158,46 @@ def _sweep(
             if clock.has_new_tallies and sweep.traces_turns:  # as if spread through the sweep
                 trace(land, start + (end - start) * (sweep.done % count + 1) / count)
         sweep.done += 1
+    _meet_latecomers(land, sweeps, worlds, agendas)
     if clock.failure:
         return
     clock.time, clock.is_running, clock.work = sweep.last, False, clock.work + count // 2
     if len(land.tallies):
         trace(land, clock.time)
+
+
+@hot
+def _meet_latecomers(land: Land, sweeps: Sweeps, worlds: LeapWorld, agendas: Agenda) -> None:
+    """Let each patch answer the immigrants that have come since its last turn."""
+    clock, sweep = land.clock[0], sweeps.clock[0]
+    for number in range(len(land.patches) if len(sweeps.pacers) else 0):
+        offset, patch = number * clock.stride, land.patches[number]
+        world = at_offset(worlds, offset)
+        if not patch.is_awake or patch.is_still or world.clock[0].rates_are_known:
+            continue
+        if _find_rates(land, world, number, sweep.last):
+            _take_stock(land, world, at_offset(agendas, offset), number, sweep.last)
+            sweep.fastest_ever = max(sweep.fastest_ever, _turnover(land, sweeps, world, NONE))
+            if sweep.last == clock.pause and check_rules(world) == Status.RULE_CHANGED.value:
+                set_time(land.stops, number, clock.pause)
+
+
+@kernel
+def _find_rates(land: Land, world: LeapWorld, number: int, time: float) -> bool:
+    """Between a patch's turns, with any deaths at an infinite rate. False if a rate is bad.
+
+    The patch meets that rate again in its next turn, unless what is due mends it.
+    """
+    stay_compact()
+    own = world.clock[0]
+    own.time = max(own.time, time)
+    is_usable = usable_propensities(world, own.time) == Status.GOING.value
+    own.culprit = NONE
+    for route in land.routes:
+        if route.channel != NONE and world.channels[route.channel].fired > 0:
+            own.culprit, own.bad_value = route.channel, math.inf
+            fail(land, number, Status.BAD_RATE.value)
+    return is_usable
 
 
 @hot
@@ -171,13 +207,16 @@ def _plan_sweeps(land: Land, sweeps: Sweeps, worlds: LeapWorld) -> None:
         if land.patches[number].is_awake and not land.patches[number].is_still:
             world = at_offset(worlds, number * clock.stride)
             if len(sweeps.pacers) and not world.clock[0].rates_are_known:
-                usable_propensities(world, clock.time)  # a bad rate is met again in the sweep
-                world.clock[0].culprit = NONE
+                _find_rates(land, world, number, clock.time)
             sweep.fastest = max(sweep.fastest, _turnover(land, sweeps, world, NONE))
     length = max(min(sweep.pace / sweep.fastest, sweep.longest), 1e-12 * max(abs(clock.time), 1.0))
     remaining = clock.pause - clock.time
     if sweep.follows_time:
         length = _foreseen(land, worlds, min(2 * length, remaining)) / 2
+    sweep.fastest_ever = max(sweep.fastest_ever, sweep.fastest)
+    if len(sweeps.pacers):  # what is seen at a pause owes most to the migrants just before it
+        shortest = max(sweep.pace / sweep.fastest_ever, _SHORTEST * clock.span)
+        length = min(length, max(shortest, remaining / (2 * _CLOSING)))
     pairs = np.ceil(remaining / (2 * length))
     sweep.start = clock.time
     sweep.last = clock.time + remaining / pairs if pairs > 1 else clock.pause
@@ -316,9 +355,14 @@ def _send(
         alive = party.size if link.survival == 1 else binomial(land.rng, party.size, link.survival)
         if alive > 0 and not land.patches[destination].is_awake:
             _visit(land, worlds, agendas, destination, start)
-        settled = (
-            _settle(land, worlds, agendas, way, origin, destination, alive, time) if alive else 0.0
-        )
+        there = at_offset(worlds, destination * stride)
+        are_first, settled = there.compartments[route.sink].count == 0, 0.0
+        if alive > 0:
+            settled = _settle(land, worlds, agendas, way, origin, destination, alive, time)
+        if settled > 0 and route.action == NONE:
+            if are_first and destination != origin:  # they may die at once, and so never arrive
+                _find_rates(land, there, destination, start)
+            _take_stock(land, there, at_offset(agendas, destination * stride), destination, time)
         home = alive - settled if route.returns else 0.0
         route.arrived += settled
         route.lost += party.size - settled - home
@@ -379,8 +423,6 @@ def _settle(
             _add(land, world, number, route.males, staying - females)
         _add(land, world, number, route.sink, females)
         animals, settled = animals - coming, settled + staying
-    if route.action == NONE:
-        _take_stock(land, world, agenda, number, time)
     return settled
 
 

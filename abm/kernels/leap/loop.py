@@ -34,7 +34,7 @@ def advance(world: LeapWorld, pause: float, stop: float, budget: int) -> int:
         if clock.time >= stop:  # a bad rate here may be mended by what is due
             clock.culprit = NONE
             return Status.ARRIVED.value
-        status = status or _check_rules(world)
+        status = status or check_rules(world)
         if status != GOING or clock.time >= pause:
             return status or Status.ARRIVED.value
         if clock.stale or clock.steps_left <= 0:
@@ -67,7 +67,8 @@ def end_leaps(world: LeapWorld, winner: int) -> int:
 
 
 @hot
-def _check_rules(world: LeapWorld) -> int:
+def check_rules(world: LeapWorld) -> int:
+    """Note which rules hold, by the registers, and say whether one has changed."""
     clock, status = world.clock[0], GOING
     for rule in world.rules:
         holds = world.registers[rule.gate] != 0
