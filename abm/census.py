@@ -63,6 +63,16 @@ class Census:
         )
         return cls(run.time, animals, traits, animals["id"].copy(), places)
 
+    @property
+    def compartments(self) -> NDArray[np.int64]:
+        """The compartment of each animal."""
+        return self.places.compartments
+
+    @property
+    def indices(self) -> NDArray[np.int64]:
+        """Each animal's place in its compartment."""
+        return self.places.indices
+
     def row(self, identity: int) -> int | None:
         """The row of an animal, or None if it is not among them."""
         row = int(self.ids.searchsorted(identity))
