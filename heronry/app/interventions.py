@@ -67,10 +67,10 @@ class Intervention:
         for name, value in self.values.items():
             if self.patch is None and model.landscape and (own := has_own_value(model, name)).any():
                 others = np.array(model.patches)[~own].tolist()
-                entries.append(keys | {"patches": others, "set": {name: value}})
+                entries += [keys | {"patches": others, "set": {name: value}}] if others else []
             else:
                 everywhere[name] = value
-        return [keys | {"set": everywhere}, *entries] if everywhere or not entries else entries
+        return [keys | {"set": everywhere}, *entries] if everywhere else entries
 
 
 def with_interventions(model: Ecosystem, interventions: Sequence[Intervention]) -> Ecosystem:
@@ -84,4 +84,6 @@ def with_interventions(model: Ecosystem, interventions: Sequence[Intervention]) 
             name = unused_name(each.label, taken)
             taken.add(name)
             document.setdefault(each.kind, []).append({"name": name, **entry})
+        if each.kind == "trigger" and each.patch is not None:  # it now has a value of its own
+            model = model.with_values(each.named_values)
     return build_model(document, Source(model.name), model.name, model.scenario)

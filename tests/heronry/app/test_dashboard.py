@@ -172,7 +172,7 @@ def test_the_equations_go_on_without_the_individuals(board_of, play):
 def test_every_catalogue_model_opens_and_moves(name):
     board = Dashboard(name)
     board.obey("play")
-    for _ in range(3):
+    while board.playing and board.live.row == 0:  # a frame ends by the clock, so it may take a few
         board.obey("tick")
     assert board.live.row > 0
     assert not board.message

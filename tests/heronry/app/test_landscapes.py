@@ -101,14 +101,17 @@ def test_actions_reach_only_the_chosen_patch(board_of, individuals):
     obey(board, "set_value_here", "K", "3")
     obey(board, "choose_patch", "Mill")
     obey(board, "remove", "newt", "12")
-    obey(board, "set_value_here", "K", "8")
     obey(board, "choose_patch", "Quarry")
     obey(board, "remove", "newt", "100%")
     assert by_patch(board) == pytest.approx([50, 9, 0], abs=1e-5)
-    assert board.live.present.patch_constants()["K"].tolist() == [8, 3, 5]
+    assert board.live.present.patch_constants()["K"].tolist() == [20, 3, 5]
     obey(board, "set_value", "K", "40")
-    assert board.live.present.patch_constants()["K"].tolist() == [40, 40, 5]
-    assert views.controls(board)["landscape"]["parameters"] == [{"name": "K", "value": "5"}]
+    assert board.live.present.patch_constants()["K"].tolist() == [40, 3, 5]
+    obey(board, "choose_patch", "Mill")
+    obey(board, "set_value_here", "K", "8")
+    obey(board, "set_value", "K", "50")
+    assert board.live.present.patch_constants()["K"].tolist() == [8, 3, 5]
+    assert views.controls(board)["landscape"]["parameters"] == [{"name": "K", "value": "8"}]
 
 
 def test_the_scenario_file_repeats_the_run(board_of, play, downloaded, repeated):
