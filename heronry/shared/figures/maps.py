@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap, Normalize, PowerNorm, to_rgba
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
@@ -226,7 +227,7 @@ def _size_in_points(axes: Axes) -> Array:
 
 
 def _write_names(axes: Axes, patches: Patches, layout: MapLayout) -> None:
-    """Each beside its circle, larger patches first, where it covers no circle and no other name."""
+    """Each beside its circle or else on it, larger patches first, where it covers nothing else."""
     size, (left, right, bottom, top) = _size_in_points(axes), layout.limits
     centres = (layout.centres - (left, bottom)) / (right - left, top - bottom) * size
     radii = layout.radii / (top - bottom) * size[1]
@@ -234,11 +235,13 @@ def _write_names(axes: Axes, patches: Patches, layout: MapLayout) -> None:
     for patch in _largest_first(layout):
         name = shortened(" ".join(patches.names[patch].split()), _LONGEST_NAME)
         half = np.array([0.31 * len(name) + 0.1, 0.55]) * _NAME_SIZE
-        for side in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+        for side in ((0, 1), (0, -1), (1, 0), (-1, 0), (0, 0)):
             offset = (half + radii[patch] + 1) * side
             middle = centres[patch] + offset
             is_inside = (middle >= half).all() and (middle + half <= size).all()
-            if is_inside and (abs(taken[:, :2] - middle) > taken[:, 2:] + half).any(axis=1).all():
+            is_clear = (abs(taken[:, :2] - middle) > taken[:, 2:] + half).any(axis=1)
+            is_clear[patch] |= not any(side)
+            if is_inside and is_clear.all():
                 taken = np.vstack([taken, [*middle, *half]])
                 axes.annotate(
                     style.plain(name),
@@ -249,6 +252,7 @@ def _write_names(axes: Axes, patches: Patches, layout: MapLayout) -> None:
                     va="center",
                     size=_NAME_SIZE,
                     color=style.INK,
+                    path_effects=[] if any(side) else [withStroke(linewidth=2, foreground="white")],
                 )
                 break
 
