@@ -7,12 +7,13 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
 
-.PHONY: help demo test app check benchmark verify setup
+.PHONY: help demo test test-slow app check benchmark verify setup
 .NOTPARALLEL:
 
 help:
 	@echo "make demo       run the pond as individuals and as equations, and write a report"
 	@echo "make test       run the tests"
+	@echo "make test-slow  run the few that take longest, such as those in a browser"
 	@echo "make app        watch and steer a model in the browser"
 	@echo "make check      lint, check types and check the layering"
 	@echo "make benchmark  measure speed beside other simulators"
@@ -23,7 +24,10 @@ demo: $(VENV)/has-core
 	$(BIN)/python -m heronry demo
 
 test: $(VENV)/has-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/has-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
 
 app: $(VENV)/has-app
 	$(BIN)/python -m heronry app

@@ -13,6 +13,8 @@ from scipy.optimize import brentq
 from aggregate.equilibria import sweep
 from ecosystem.loading import load
 
+pytestmark = pytest.mark.slow
+
 R, A, H, E, M = 1.3, 0.02, 0.4, 0.25, 0.21
 PREY = M / (A * (E - M * H))
 HOPF = 2 * PREY + 1 / (A * H)

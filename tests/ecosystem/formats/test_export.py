@@ -76,6 +76,7 @@ def test_the_pond_gives_the_published_table_in_roadrunner(table):
     np.testing.assert_allclose(ours, table, rtol=1e-5, atol=0.006)
 
 
+@pytest.mark.slow
 def test_the_pond_gives_the_published_table_in_pysd(table, tmp_path):
     """PySD has only Euler's method, whose error is in proportion to the step. Two runs undo it."""
     pond = load("pond").with_settings(until=24, every=0.5)

@@ -7,6 +7,8 @@ from playwright.sync_api import expect
 
 from benchmarks.app_speed import chromium, find_chromium, offline_window, open_tab, served
 
+pytestmark = pytest.mark.slow
+
 PATIENCE = 60_000  # milliseconds; only a failing test waits this long
 
 # Pausing from within the page keeps a busy machine from overshooting.

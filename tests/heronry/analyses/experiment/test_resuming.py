@@ -87,6 +87,7 @@ def test_more_replicates_add_only_the_new_runs(study, run, unbroken):
     assert run(study, replicates=50).new_runs == 0 and tables(few.folder) == first
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_a_second_process_is_kept_out(
     study, run, unbroken, start, tmp_path
 ):
@@ -108,6 +109,7 @@ def test_a_killed_run_resumes_and_a_second_process_is_kept_out(
     assert not list(out.rglob("*.part"))
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(
     study, run, unbroken, start, tmp_path, monkeypatch
 ):

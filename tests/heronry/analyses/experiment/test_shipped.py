@@ -68,6 +68,7 @@ def test_the_bears_have_the_risks_of_a_plain_simulation(run):
     assert not list(result.folder.glob("engine-check/*.parquet"))
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_run(command, tmp_path, monkeypatch):
     """With fewer replicates: 2 in place of 100 and so on, but enough for the surprise."""
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")

@@ -65,6 +65,7 @@ def test_a_fit_writes_files_that_other_commands_take(cli, voles, trapped):
     assert (again.status, "already holds results" in again.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_five_pond_rates_come_back_from_a_factor_of_two_off(cli, reference):
     plan, published = read_plan(RUNS / "pond-ode.toml"), heronry.load("pond").parameters
     assert {plan.values[name] / published[name] for name in plan.vary} == {0.5, 2}
