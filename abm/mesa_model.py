@@ -301,7 +301,7 @@ class EcosystemModel(Copyable, mesa.Model):
 
         Args:
             values: A number for each parameter that is to change. On a landscape, `"K@Mill"` is
-                one patch's, and a bare name is for the patches that the model gives none.
+                one patch's, and a bare name is for the patches that have none of their own.
 
         Example:
             >>> pond = heronry.EcosystemModel("pond", seed=1)
