@@ -13,7 +13,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 help:
 	@echo "make demo       run the pond as individuals and as equations, and write a report"
 	@echo "make test       run the tests"
-	@echo "make test-slow  run the few that take longest, such as those in a browser"
+	@echo "make test-slow  run the slower tests, such as those in a browser"
 	@echo "make app        watch and steer a model in the browser"
 	@echo "make check      lint, check types and check the layering"
 	@echo "make benchmark  measure speed beside other simulators"

@@ -66,6 +66,7 @@ trigger = [{}]
 """
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.tuples(*[distributions] * 3), st.lists(triggers, max_size=4), st.integers(0, 99))
 def test_all_that_is_due_happens_as_it_does_in_python(drawn, actions, seed):

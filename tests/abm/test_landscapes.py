@@ -108,6 +108,7 @@ def test_a_lethal_patch_is_never_held(engine):
         assert run.patch_state()[1, 0] == run.presence().time_held[1, 0] == 0
 
 
+@pytest.mark.slow
 @on_both
 def test_migrants_to_a_dangerous_patch_are_as_few_as_in_a_queue(engine):
     """Their number is Poisson, with a mean of their inflow over their death rate."""

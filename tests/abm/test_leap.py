@@ -32,6 +32,7 @@ def test_a_huge_pond_follows_the_equations_through_the_invasion():
     np.testing.assert_allclose(found[:, order], expected, rtol=0.01, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_founder_beside_a_busy_stock_dies_out_as_often_as_it_should():
     """The busy stock makes the engine leap. A birth-death line is lost with chance d / b."""
     invaded = model(

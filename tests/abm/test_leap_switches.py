@@ -107,6 +107,7 @@ def test_a_threshold_rule_fires_at_the_very_event(condition):
     assert set(ensemble("leap", model(voles), [6], 20)[:, 0, 1]) == {5000}
 
 
+@pytest.mark.slow
 def test_neutral_drift_loses_a_type_as_often_as_the_master_equation_says():
     n = np.arange(201)
     rate = 0.01 * n * (200 - n)

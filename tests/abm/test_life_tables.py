@@ -72,6 +72,7 @@ def test_without_late_entry_the_curve_is_scipys(lives):
     assert table["time_at_risk"].sum() == weights @ ages
 
 
+@pytest.mark.slow
 def test_a_short_run_of_mixed_ages_gives_the_whole_survivorship():
     """Nobody is followed for over 1 year of 5. The tolerance is 5 standard errors."""
     text = """
@@ -83,6 +84,7 @@ def test_a_short_run_of_mixed_ages_gives_the_whole_survivorship():
     assert list(table["survivorship"]) == pytest.approx(list(expected), abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_records", [None, 600])
 def test_whole_life_figures_match_their_closed_forms(max_records, plant_error):
     def runs(count):

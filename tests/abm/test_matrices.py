@@ -52,6 +52,7 @@ def test_the_equations_give_the_matrixs_powers_once_a_year_with_no_warning(text,
     np.testing.assert_allclose(table.iloc[:, 2:], powers, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "runs"), [("exact", 1000), ("leap", 20_000)])
 def test_the_risk_and_the_mean_are_those_of_the_branching_process(engine, runs):
     assert chance_of_none(50) == pytest.approx(0.0719, abs=5e-5)

@@ -200,6 +200,7 @@ def test_looking_does_not_change_the_order_in_which_agents_act():
     assert order(look_at=1) == order(look_at=17)
 
 
+@pytest.mark.slow
 def test_a_finished_model_can_be_freed():
     pond = small_pond()
     assert len(pond.agents) > 0

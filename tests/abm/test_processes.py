@@ -38,6 +38,7 @@ def test_a_replicate_is_the_same_whatever_the_workers_or_order(engine):
     assert alone[0] != alone[1]
 
 
+@pytest.mark.slow
 def test_a_new_model_in_a_new_process_compiles_nothing_and_ctrl_c_stops_it():
     ensemble("exact", model(BIRTH_DEATH), [1], 1)
     process = python(
@@ -59,6 +60,7 @@ def test_a_new_model_in_a_new_process_compiles_nothing_and_ctrl_c_stops_it():
         process.kill()
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_compile_once_and_say_so(tmp_path):
     (tmp_path / "doubling.py").write_text(
         "from ecosystem.kernels.compiling import entry_point\n"
@@ -90,6 +92,7 @@ def test_the_kernels_number_the_distributions_as_the_model_does():
     assert [getattr(layout, name.upper()) for name in FAMILIES] == list(range(len(FAMILIES)))
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_command_in_the_middle_of_compiling(tmp_path):
     process = python(
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

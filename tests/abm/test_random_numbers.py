@@ -138,6 +138,7 @@ def test_the_weathers_draws_are_numpys():
     np.testing.assert_allclose(draws("numpy_exponential"), waits, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_small_leap_is_poisson_and_a_large_one_has_its_first_three_moments():
     small, large = [0.3, 3, 9.99], [10, 37.5, 5000]
     none, rare, *counts = leaps(0, 1e-3, *small, *large)

@@ -115,6 +115,7 @@ def test_the_times_are_those_of_the_life_histories():
     assert left == list(zip(stays["animal"]["id"], stays["left"], strict=True))
 
 
+@pytest.mark.slow
 def test_more_deaths_in_a_step_than_any_buffer_or_sample_holds_are_all_told():
     class Mourned(Animal):
         def on_death(self, event):

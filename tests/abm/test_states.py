@@ -102,6 +102,7 @@ def test_a_state_can_be_taken_at_any_moment_of_a_small_and_jumpy_population():
         assert_same_future(State.of(run).resume(), run, [time + 0.25])
 
 
+@pytest.mark.slow
 def test_changes_made_from_outside_are_saved_too(folder):
     run = ExactRun(model(VOLES), seed=1, record=["vole"])
     run.advance([0.5])

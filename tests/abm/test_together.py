@@ -43,6 +43,7 @@ CEILING = 'death = [{ of = "a", rate = "inf", when = "a > 10" }]'
 BETA = '{ distribution = "beta", mean = 0.5, sd = 0.1 }'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["exact", "leap"])
 @pytest.mark.parametrize("name", ["everything", "pond"])
 def test_a_batch_gives_what_each_run_gives_alone(engine, name):

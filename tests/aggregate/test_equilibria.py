@@ -108,6 +108,7 @@ def test_time_is_held_at_the_end_or_where_asked(model):
     assert "end of the run, year 100" in Search(hunted).notes()[0]
 
 
+@pytest.mark.slow
 def test_the_pond_has_both_its_equilibria_and_bullfrogs_can_invade():
     roots = roots_of(load("pond"))
     (invaded,) = [root for root in roots if root.stable]
@@ -127,12 +128,14 @@ def test_the_pond_has_both_its_equilibria_and_bullfrogs_can_invade():
     assert expected[0] > 0
 
 
+@pytest.mark.slow
 def test_the_june_suckers_printed_root_is_infeasible():
     printed = pytest.approx([-245.60, 32.43, 19.98, 0], abs=0.006)
     roots = roots_of(load("june-sucker", scenario="constant-stocking"))
     assert [root.feasible for root in roots if list(root.stocks.values()) == printed] == [False]
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_where_predators_come_in_and_where_cycles_begin(model):
     points = sweep(model(ENRICHED), "capacity", np.arange(0.55, 4, 0.2).tolist()).points
     both = [point for point in points if point.equilibrium.stocks["predator"]]

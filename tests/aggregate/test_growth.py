@@ -222,6 +222,7 @@ def test_a_class_that_no_animal_can_reach_does_not_count():
     assert found.lambda_ == approx(0.8)
 
 
+@pytest.mark.slow
 def test_with_monogamy_the_rarer_sex_sets_the_growth():
     """Each surviving cock makes a pair, so λ = cocks × (1 + brood × the share of sons)."""
     found = grown(PAIRS.replace("hens = 0.8", "hens = 0.5"))
@@ -293,6 +294,7 @@ def test_a_breeding_season_gives_the_product_of_its_parts():
     assert radius(year(2 / found.R0)) == approx(1)
 
 
+@pytest.mark.slow
 def test_smooth_seasons_give_the_floquet_multiplier():
     found = grown(TWO_STAGES.replace('rate = "b"', 'rate = "b * (1 + cos(2 * pi * time))"'))
 
@@ -437,6 +439,7 @@ def test_the_stochastic_rate_is_the_mean_of_the_logarithm(case):
     assert 0.55 < found.stochastic["standard_error"] / error < 1.45
 
 
+@pytest.mark.slow
 def test_the_stochastic_rate_is_that_of_the_equations_in_the_same_weather():
     """With monogamy, rates, set times and both kinds of catastrophe, but nothing to crowd it."""
     text = """

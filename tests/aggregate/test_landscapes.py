@@ -86,6 +86,7 @@ def test_a_network_of_one_way_links(engine):
     assert at_end(LINEAR + text, 5, engine)[1] == pytest.approx([41.408, 26.804, 4.406], abs=5e-4)
 
 
+@pytest.mark.slow
 def test_a_front_on_a_line_goes_at_its_known_speed():
     text = """species.n = "if(patch.x == 0, 100, 0)"
     birth = [{ parent = "n", rate = 1 }]

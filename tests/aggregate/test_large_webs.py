@@ -31,6 +31,7 @@ def niches():
     ]
 
 
+@pytest.mark.slow
 def test_the_stable_community_comes_first_and_the_search_says_how_wide_it_was(model, niches):
     text, expected = niches
     search = Search(model(text))
@@ -44,6 +45,7 @@ def test_the_stable_community_comes_first_and_the_search_says_how_wide_it_was(mo
     assert "12 led to equilibrium 1" in notes
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_every_change_in_who_is_present(model, niches):
     text, expected = niches
     diagram = sweep(model(text), "p", [0, 0.4, 0.8])

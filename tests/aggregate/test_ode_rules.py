@@ -155,6 +155,7 @@ def test_prey_leave_the_threshold_when_the_hunt_can_no_longer_hold_them(model, f
     assert values[:, 0] == pytest.approx([75, 83], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_two_thresholds_at_once_agree_with_very_fine_euler_steps(finished):
     hunted = load("deer", scenario="settled-threshold").with_settings(scale=1)
     times = np.linspace(0, 360, 37)

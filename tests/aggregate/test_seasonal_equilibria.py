@@ -154,6 +154,7 @@ def test_an_annual_whose_adults_are_gone_at_the_start_of_the_year(model):
     assert max(cycling.course["n.adult"]) == pytest.approx(4)
 
 
+@pytest.mark.slow
 def test_rounding_in_a_rate_does_not_hide_a_seasonal_invader(model):
     text = """
     species.n.start = 5

@@ -31,6 +31,7 @@ def web(size, links, fast=1.0):
     return loads("\n".join(lines)), np.array(speeds)
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None)
 @given(st.sets(st.tuples(st.integers(0, 19), st.integers(0, 19)), max_size=50), st.randoms())
 def test_the_factors_solve_what_the_dense_matrix_does(links, random):

@@ -75,6 +75,7 @@ def test_the_budworm_has_a_refuge_and_an_outbreak_along_a_sweep(model):
         assert found == pytest.approx([0, *np.sort(cubic[cubic.imag == 0].real)])
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(
     gaps=st.lists(st.floats(0.01, 1.5), min_size=1, max_size=6),

@@ -83,6 +83,7 @@ def test_monogamy_with_even_sexes_rests_on_its_kink(model):
     assert empty.invasion_rates == pytest.approx({"n": math.log(growth)})
 
 
+@pytest.mark.slow
 def test_a_sweep_follows_the_kink_down_to_its_threshold(model):
     diagram = sweep(model(PAIRS), "clutch", [1, 4])
     (threshold,) = diagram.bifurcations

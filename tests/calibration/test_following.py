@@ -80,6 +80,7 @@ def test_the_last_of_five_dies_at_the_right_time(engine):
     assert stats.kstest(np.ceil(times), lambda t: (1 - np.exp(-t / 2)) ** 5).pvalue < 1e-5
 
 
+@pytest.mark.slow
 def test_leap_sees_a_brief_dip_to_a_level_as_often_as_the_master_equation_says():
     busy = model(
         'species.a = 400\narrival = [{ of = "a", rate = 400 }]\ndeath = [{ of = "a", rate = 1 }]'

@@ -47,6 +47,7 @@ def test_a_seed_always_gives_the_same_valid_file():
         assert set(heronry.loads(model.text()).stocks) == totals - set(model.columns)
 
 
+@pytest.mark.slow
 def test_the_generator_and_the_references_import_nothing_of_heronry():
     modules = ", ".join(f"benchmarks.differential.{name}" for name in ("generator", "gillespie"))
     script = f"import sys, {modules}; print(*sys.modules)"

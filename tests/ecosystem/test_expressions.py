@@ -109,6 +109,7 @@ def compiled_value(tree, x, y):
     return registers[program.outputs[0]]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(trees, numbers | st.sampled_from([math.inf, math.nan]), numbers)
 def test_the_compiled_program_agrees_with_python(tree, x, y):

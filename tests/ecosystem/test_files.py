@@ -133,6 +133,7 @@ def build_with(path, value):
     return ModelText("marsh", Source("marsh.toml"), document).build(scenario)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.sampled_from(list(key_paths(DOCUMENT))), st.sampled_from([None, *WRONG_VALUES]))
 def test_any_one_wrong_value_gives_a_model_or_a_located_error(path, value):

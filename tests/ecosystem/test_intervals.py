@@ -4,6 +4,7 @@ import itertools
 
 import numba
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -57,6 +58,7 @@ def assert_bounded(tree, x, y):
         assert np.all((values >= low - slack) & (values <= high + slack)), (tree, x, y)
 
 
+@pytest.mark.slow
 def test_every_function_is_bounded_on_boxes_of_every_sign():
     boxes = [(-4, -1), (-2, 0), (-1.5, 3), (0, 0), (0, 1), (0.25, 0.75), (2, 2), (1, 8)]
     for name, count in FUNCTIONS.items():
@@ -65,6 +67,7 @@ def test_every_function_is_bounded_on_boxes_of_every_sign():
             assert_bounded(tree, x, y)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(trees, sides, sides)
 def test_any_expression_stays_within_its_bounds(tree, x, y):

@@ -242,6 +242,7 @@ def test_tables_past_the_limit_are_refused(load):
         load(WEB, "predator,prey\n" + "wolf,hare\n" * 25_001)
 
 
+@pytest.mark.slow
 def test_reading_a_table_does_not_import_pandas(load, tmp_path):
     load(TURTLE + 'survival = "t.csv"', BARE)
     code = "import sys, heronry; heronry.load(sys.argv[1]); sys.exit('pandas' in sys.modules)"

@@ -130,6 +130,7 @@ def test_a_bad_option_is_refused(voles, option, message):
         heronry.simulate(voles, **option)
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
     first, second = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[:2]

@@ -70,6 +70,7 @@ def test_it_runs_in_an_experiment(voles, tmp_path):
     assert set(summary["estimate"]) == {95}
 
 
+@pytest.mark.slow
 def test_the_help_lists_it():
     script = """if True:
         from ecosystem.engine_list import ENGINES, Listed

@@ -43,6 +43,7 @@ def test_a_run_warns_where_a_slip_changes_its_answer(file, options, expected):
         heronry.simulate(ANSWERS / f"{file}.toml", engine="ode", **options)
 
 
+@pytest.mark.slow
 def test_nothing_that_is_shipped_gets_a_warning(cli):
     for model in (*heronry.catalogue(), *(ROOT / "heronry" / "model_files").glob("*.toml")):
         done = cli("check", model)
@@ -246,6 +247,7 @@ def test_dots_in_text_are_no_key(quote):
     assert heronry.loads(f"{DEER}title = {quote}{dots}{quote} # {dots}").spec.title == dots
 
 
+@pytest.mark.slow
 def test_a_fit_runs_as_far_as_its_counts():
     text = DEER + 'parameters.cull = 5\n[[harvest]]\nof = "deer"\nnumber = "cull"\nat = 15'
     counts = pd.DataFrame({"time": [1, 5, 10, 20, 25, 30], "deer": [100, 101, 99, 80, 81, 79]})

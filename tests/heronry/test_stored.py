@@ -49,6 +49,7 @@ def undrawn(monkeypatch):
     monkeypatch.setattr(api, "write_experiment_report", lambda *_: None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("released", EXPERIMENTS, ids=lambda path: path.name)
 def test_report_gives_the_tables_that_the_release_wrote(released, tmp_path, command, forbid_runs):
     """A change to how outcomes are measured, or to how a search spends runs, must keep this."""
@@ -66,6 +67,7 @@ def test_report_gives_the_tables_that_the_release_wrote(released, tmp_path, comm
     assert made_by in said and made_by in (folder / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_new_folder_gives_the_same_report_without_its_inputs(tmp_path, command, forbid_runs):
     inputs = shutil.copytree(RELEASED / "inputs", tmp_path / "inputs")
     folder = heronry.experiment(inputs / "draws.toml", out=tmp_path / "out", workers=1).folder

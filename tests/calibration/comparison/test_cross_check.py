@@ -48,6 +48,7 @@ def test_a_linear_model_has_no_gap_and_the_poisson_variance(steady):
     assert steady.equilibria["equations"].tolist() == pytest.approx([400])
 
 
+@pytest.mark.slow
 def test_the_last_of_the_approach_to_an_equilibrium_is_not_called_a_gap():
     model = loads(STEADY.replace("vole = 400", "vole = 100")).with_settings(scale=1e6, until=6)
     rest = cross_check(model, seed=1, replicates=2, engine="leap").equilibria.iloc[0]
@@ -96,6 +97,7 @@ def test_an_animal_lost_from_the_books_fails(monkeypatch):
     assert outcomes(cross_check(loads(text), seed=1, replicates=2))["runs and ledgers"] == "failed"
 
 
+@pytest.mark.slow
 def test_runs_in_which_a_newcomer_fails_are_counted_and_set_aside():
     found = cross_check(loads(FOUNDER), seed=1, replicates=200)
     assert found.passed
@@ -123,6 +125,7 @@ def test_the_variance_is_not_judged_after_a_bottleneck_however_large_the_stock_g
     assert outcomes(found)["variance"] == "skipped"
 
 
+@pytest.mark.slow
 def test_a_real_effect_of_small_numbers_is_a_finding_and_shrinks_with_scale():
     # Two voles fight until one is left. The equations, x′ = −x², go on towards none.
     text = """
@@ -199,6 +202,7 @@ def test_published_figures_are_not_held_against_other_values():
     assert found.points.empty
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing(steady):
     alone = cross_check(loads(STEADY), seed=1, replicates=60, workers=1)
     assert alone.audit.equals(steady.audit)

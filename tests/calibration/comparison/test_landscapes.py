@@ -103,6 +103,7 @@ def test_the_ways_round_a_narrow_torus_share_out_all_who_leave():
     assert np.bincount(ways.origins, ways.shares) == pytest.approx(np.ones(6))
 
 
+@pytest.mark.slow
 def test_a_slower_front_is_a_finding_and_is_mapped(tmp_path):
     line = ONE_PATCH.replace("= 3000", '.start = "if(patch.x == 0, 4, 0)"').replace(" .", ".")
     line = line.replace("3000", "4").replace("0.5", "2").replace("until = 2", "until = 4")

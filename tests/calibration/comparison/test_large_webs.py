@@ -172,6 +172,7 @@ def test_glances_bound_the_integral_along_every_event_and_leave_the_run_alone(ho
     assert runs.tally.most == pytest.approx(runs.tally.least, rel=0.03)
 
 
+@pytest.mark.slow
 def test_glances_find_an_error_in_its_own_flow_alone(plant_error):
     # A sound audit fails for under one seed in a thousand.
     def faults():

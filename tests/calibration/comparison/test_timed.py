@@ -151,6 +151,7 @@ def test_chances_that_follow_each_animals_age_and_traits_are_audited(plant_error
     assert wrong(audit(text, "exact"))
 
 
+@pytest.mark.slow
 def test_the_scores_of_sound_runs_are_standard_normal():
     """Each count's mean square must be within limits that fail 1 time in 1,000 in all."""
     model = loads(DEER).with_settings(engine="leap", until=3, scale=100)
@@ -190,6 +191,7 @@ def test_the_equations_are_held_to_a_separate_sum(text, monkeypatch):
     assert (check.outcome, "At year 1, ode gives" in check.detail) == ("failed", True)
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_comparison_of_a_matrix_passes_and_then_fails_on_a_wrong_survival(engine, plant_error):
     model = loads(TURTLES).with_settings(until=8)

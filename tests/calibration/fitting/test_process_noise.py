@@ -20,6 +20,7 @@ def fitted(model, counts):
         return heronry.fit(model, counts, vary=["b", "K"], starts=1, workers=1)
 
 
+@pytest.mark.slow
 def test_python_and_the_report_say_what_to_do(tmp_path):
     with pytest.warns(heronry.HeronryWarning, match="too narrow for b and K.*--method abc"):
         fit = heronry.fit(MODEL, COUNTS, vary=["b", "K"], starts=1)

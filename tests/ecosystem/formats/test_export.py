@@ -104,6 +104,7 @@ def test_a_mixture_agrees_in_roadrunner_and_imports_back(imported, results):
     assert set(back.spec.pools) >= {"grass", "seen"}
 
 
+@pytest.mark.slow
 def test_a_mixture_agrees_in_pysd_and_imports_back(imported, results, tmp_path):
     """Pulses take a step, so the match is of the order of the step."""
     model = loads(MIXTURE).with_settings(dt=2**-9)

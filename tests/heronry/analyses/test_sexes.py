@@ -91,6 +91,7 @@ def test_headers_may_name_sexes(tmp_path, text, expected):
     assert counts.iloc[0].to_dict() == expected
 
 
+@pytest.mark.slow
 def test_a_fit_to_counts_of_one_sex_needs_no_column_of_results(tmp_path):
     rows = "".join(f"{year},{0.75 * bucks(year, 0.3)}\n" for year in range(1, 5))
     (tmp_path / "t.csv").write_text("year,Adult males\n" + rows)

@@ -49,6 +49,7 @@ def test_one_sex_can_be_set_on_resuming(wood, tmp_path, engine):
     assert changes["deer deaths (winter)"] < 0
 
 
+@pytest.mark.slow
 def test_a_matrix_gives_its_own_life_table(turtle):
     """Each bound is over four standard errors, with over 100,000 recorded lives."""
     lives = heronry.life_histories(turtle, seed=1, until=25)
@@ -83,6 +84,7 @@ def test_the_sensitivity_of_a_matrix_model_is_that_of_its_powers(turtle):
     assert found.table["elasticity"].item() == pytest.approx(slope, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_a_matrix_and_its_file_needs_no_table(turtle, tmp_path):
     counts = pd.DataFrame(
         [projected(year, kept=0.7, eggs=1.5) for year in range(1, 9)],

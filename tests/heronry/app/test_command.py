@@ -40,6 +40,7 @@ def test_it_listens_on_loopback_only():
         assert listener.getsockname()[0] == "127.0.0.1"
 
 
+@pytest.mark.slow
 def test_solara_is_told_to_stay_off_the_internet():
     script = (
         "import solara.settings as general, solara.server.settings as server;"

@@ -48,6 +48,7 @@ COMMANDS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["", "managed", "stepped"])
 @settings(max_examples=8)
 @given(commands=st.lists(COMMANDS, min_size=3, max_size=10), scale=st.sampled_from(["1", "3"]))
@@ -247,6 +248,7 @@ def test_futures_give_the_risk_that_theory_does(board_of):
     assert finish_futures(board).gone["moth"] > high  # and so the test can tell rates apart
 
 
+@pytest.mark.slow
 def test_futures_use_the_exact_engine_for_what_counts_cannot_carry(board_of):
     board = board_of(DECAY.replace('rate = "mortality"', "at_age = 1"))
     assert finish_futures(board).gone == {"moth": 200}

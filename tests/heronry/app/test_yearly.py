@@ -48,6 +48,7 @@ def test_the_panels_show_age_classes_and_yearly_causes_of_death(board, play):
     assert not re.search(r"catastrophe:|subject:", str(views.panels(board)))
 
 
+@pytest.mark.slow
 def test_futures_start_from_the_present(board, play):
     play(board, 6.5)
     board.obey("run_futures")

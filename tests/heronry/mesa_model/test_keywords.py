@@ -105,6 +105,7 @@ def test_a_model_class_lists_its_parameters_and_can_be_subclassed(voles):
     assert (again.ecosystem.label, again.traps) == ("voles (mild)", 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("processes", [1, 2])
 def test_a_batch_gives_the_rows_of_heronry_run(voles, processes):
     grid = {"scenario": ["mild", "harsh"], "breeding": [0.5, 2], "seed": [1, 2], "replicate": 1}

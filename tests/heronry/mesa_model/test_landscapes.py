@@ -136,6 +136,7 @@ def test_cells_follow_the_run_and_looking_does_not_change_it(name, request):
     assert rows(watched) == rows(alone) == counted.to_numpy().tolist()
 
 
+@pytest.mark.slow
 def test_a_moved_animal_stays_itself(grid):
     model = heronry.EcosystemModel(grid, seed=3)
     model.step()

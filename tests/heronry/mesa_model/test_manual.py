@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*ComponentsView")  # Solara's remark on Mesa's own code
 def test_the_examples_run_and_do_what_the_manual_says():
     manual = (Path(__file__).parents[3] / "docs" / "mesa.md").read_text(encoding="utf-8")

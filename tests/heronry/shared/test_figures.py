@@ -59,6 +59,7 @@ def test_awkward_runs_stay_inside_their_panel(voles, run, log):
     assert all(low <= value <= high for value in run if value < 1e150)
 
 
+@pytest.mark.slow
 def test_many_stocks_fit_on_the_page_and_the_rest_are_mentioned():
     model = heronry.loads("format = 1\n" + "".join(f"pools.p{n} = 1\n" for n in range(61)))
     figure = plot_populations(model)

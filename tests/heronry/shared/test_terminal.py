@@ -50,6 +50,7 @@ def test_warnings_and_the_log_go_to_standard_error(capsys):
     assert capsys.readouterr() == ("", "Compiling.\nWarning: take care.\n")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_no_error():
     reading, writing = os.pipe()
     os.close(reading)

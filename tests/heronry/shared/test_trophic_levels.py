@@ -65,6 +65,7 @@ def test_prey_that_share_a_predators_time_get_no_arrows_between_them():
     assert others == {("hedge", "vole"), ("hedge", "shrew")}
 
 
+@pytest.mark.slow
 def test_the_app_draws_it_too(tmp_path):
     (tmp_path / "wide.toml").write_text(web(WIDE))
     drawn = views.panels(Dashboard(str(tmp_path / "wide.toml")))["web"]

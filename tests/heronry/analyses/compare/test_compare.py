@@ -32,6 +32,7 @@ corrected = { vole = 60.65 }
 """
 
 
+@pytest.mark.slow
 def test_the_demo_checks_the_pond_and_writes_its_report(cli, monkeypatch):
     monkeypatch.setattr(demo_command, "REPLICATES", 2)
     monkeypatch.setenv("COLUMNS", "80")
@@ -54,6 +55,7 @@ def test_the_demo_checks_the_pond_and_writes_its_report(cli, monkeypatch):
     assert set(links) == {"data:"}
 
 
+@pytest.mark.slow
 def test_an_error_of_a_tenth_in_one_busy_rate_fails_the_pond(cli, plant_error):
     plant_error("trout_attack_on_newt_eggs", 1.1)
     status, out, _ = cli("compare", "pond", *QUICK, "--replicates", 1, "--until", 2)
@@ -75,6 +77,7 @@ def test_equations_that_step_over_a_month_fail(cli, blind_ode, monkeypatch):
     assert "small numbers" not in " ".join(out.split())
 
 
+@pytest.mark.slow
 def test_leaps_over_a_threshold_fail(cli, change_leap, monkeypatch):
     cull = ANSWERS / "leap-threshold-cull.toml"
     arguments = ("compare", cull, *QUICK, "--engine", "leap", "--until", 3, "--overwrite")
@@ -112,6 +115,7 @@ def test_a_table_is_read_with_its_options_and_its_notes_are_printed(cli, voles):
     assert given[["time", "reference"]].to_numpy().tolist() == [[0.25, 88.25], [1, 10]]
 
 
+@pytest.mark.slow
 def test_scales_are_drawn_and_users_text_stays_text(cli, voles):
     voles.write_text(voles.read_text().replace('"Voles"', '"<script>$x^$</script>"'))
     status, out, _ = cli("compare", voles, "--seed", 1, "--replicates", 6, "--scales", "1,100")
@@ -162,6 +166,7 @@ def test_a_sample_of_the_catalogue_passes_as_individuals(name):
     assert passed, detail
 
 
+@pytest.mark.slow
 def test_a_yearly_model_with_rates_on_one_sex_is_reported(tmp_path):
     model = heronry.loads("""
         format = 1

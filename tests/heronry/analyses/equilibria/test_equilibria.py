@@ -58,6 +58,7 @@ def test_json_is_alone_on_standard_output_and_marks_a_negative_root(cli, meadow)
     assert roots[2]["stocks"] == pytest.approx({"vole": 120, "fox": -0.4})
 
 
+@pytest.mark.slow
 def test_a_sweep_and_a_phase_plot_are_written_and_never_overwritten(cli, meadow, tmp_path):
     arguments = ["--sweep", "fox_deaths=1.05:7.05", "--phase", "vole,fox", "--out", "kept"]
     out = cli("equilibria", meadow, *arguments).out
@@ -71,6 +72,7 @@ def test_a_sweep_and_a_phase_plot_are_written_and_never_overwritten(cli, meadow,
     assert cli("equilibria", meadow, *arguments).status == 2
 
 
+@pytest.mark.slow
 def test_a_hopf_point_and_its_cycle_are_in_the_json_the_tables_and_the_figure(cli, tmp_path):
     (tmp_path / "enriched.toml").write_text(ENRICHED)
     out = cli("equilibria", "enriched.toml", "--sweep", "K=0.5:4", "--json", "--out", "kept").out
@@ -88,6 +90,7 @@ def test_a_hopf_point_and_its_cycle_are_in_the_json_the_tables_and_the_figure(cl
     assert [c["highs"]["prey"] for c in document["sweep"]["cycles"]] == pytest.approx(prey["high"])
 
 
+@pytest.mark.slow
 def test_the_diagram_names_its_points_and_shades_the_cycle_from_the_hopf_point(capsys, monkeypatch):
     monkeypatch.setattr("heronry.analyses.equilibria.result._SWEEP_POINTS", 13)
     sweep = heronry.equilibria(heronry.loads(ENRICHED)).sweep("K", 0.5, 4)

@@ -30,6 +30,7 @@ def test_a_herd_held_at_a_threshold_is_never_lost(write, run):
     assert "against 20 runs on exact for 1 case. No outcome disagreed" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_planted_error_is_caught_and_said_again_without_simulating(
     write, command, tmp_path, monkeypatch, blind_steps
 ):

@@ -47,6 +47,7 @@ def is_likely(share, chance, runs=200):
     return stats.binomtest(round(share * runs), runs, chance).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_chances_by_patch_are_those_of_the_closed_form(study, run):
     result = run(
         study(
@@ -118,6 +119,7 @@ def test_a_density_beside_a_head_count_gets_a_warning(study, run):
     assert run(path, overwrite=True).summary["estimate"][0] == pytest.approx(5 / (10 * 4))
 
 
+@pytest.mark.slow
 def test_a_policy_is_costed_in_every_patch_and_set_against_the_true_start(study, run):
     text = """replicates = 10
     [search]
@@ -132,6 +134,7 @@ def test_a_policy_is_costed_in_every_patch_and_set_against_the_true_start(study,
     assert chances[["d@C", "estimate"]].to_numpy().tolist() == [[0, 0], [20, 1]]
 
 
+@pytest.mark.slow
 def test_the_folder_and_a_worker_need_no_table(study, tmp_path):
     path = study("replicates = 6", outcome("arrival", patch="B"), outcome("mean", "occupied(vole)"))
     arm, folder = read_plan(path).arms[0], tmp_path / "out"

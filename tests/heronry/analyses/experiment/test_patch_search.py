@@ -39,6 +39,7 @@ def study(write):
     return written
 
 
+@pytest.mark.slow
 def test_a_few_choices_are_all_tried_and_the_best_is_put_in_order(study, tmp_path):
     path, folder = study("budget = 5\nconfirm = 2"), tmp_path / "out"
     sets = (each for size in range(5) for each in itertools.combinations(FIELDS, size))

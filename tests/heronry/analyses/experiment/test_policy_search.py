@@ -41,6 +41,7 @@ FILLED = '[[outcome]]\nname = "filled"\nmeasure = "recovery"\nof = "water"\nleve
 MIX = '[search]\nvary = { a = [0, 1], b = [0, 1] }\ncost = "a + b"\nat_least = 0.9\npoints = 6'
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_fewest_voles_that_theory_allows(write, run):
     """Three lose 12.5%, and pass under once in 20 seeds. Six lose 1.6%, and hardly ever fail."""
     study = write(RELEASE + "confirm = 100", model=COIN)
@@ -79,6 +80,7 @@ def searched(write, tmp_path, monkeypatch):
     return search
 
 
+@pytest.mark.slow
 def test_a_policy_just_within_the_limit_is_found_or_too_close_to_tell(searched):
     """A risk of 6.6% against a limit of 10%, which the first method confirms far less often.
 
@@ -93,6 +95,7 @@ def test_a_policy_just_within_the_limit_is_found_or_too_close_to_tell(searched):
     assert verdicts[1].count("confirmed") < 30 < verdicts[2].count("confirmed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("planted", [False, True])
 def test_policies_over_the_limit_are_seldom_confirmed(searched, monkeypatch, planted):
     """Every one passes the screen here. This fails on under 1 seed in 1,000."""
@@ -119,6 +122,7 @@ def test_only_what_is_over_the_limit_is_said_or_drawn_to_fall_short(searched):
     assert "too close to tell" in [text.get_text() for text in legend.get_texts()]
 
 
+@pytest.mark.slow
 def test_refining_closes_in_on_the_cheapest_mix_past_a_region_that_backfires(
     write, command, tmp_path
 ):

@@ -144,6 +144,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(
     assert tables(result.folder) == unbroken
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_there_is_reported(study, run, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECTION_SECONDS", 0.2)
@@ -283,6 +284,7 @@ def test_an_interruption_keeps_what_had_finished(study, run, monkeypatch):
     assert 0 < run(study, replicates=5).new_runs == 10 - len(kept) < 10
 
 
+@pytest.mark.slow
 def test_a_failed_replicate_is_recorded_and_the_rest_go_on(write, command, tmp_path):
     study, out = (
         write("replicates = 40\nrun.max_population = 5", outcomes=OUTCOMES),

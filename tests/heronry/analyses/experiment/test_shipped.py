@@ -28,6 +28,7 @@ def test_each_is_sound_and_in_the_manual(path):
     assert f"`{path.stem}`" in (ROOT / "docs" / "experiments.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_bullfrog_control_gives_the_papers_ranking(run):
     """The equations recover in years 34.3 and 49.8, and runs lie within a few years of them."""
     result = run(RUNS / "bullfrog-control.toml", replicates=6)
@@ -50,6 +51,7 @@ def test_the_deer_swing_as_recomputed(run):
     assert swings["estimate"][75] == pytest.approx(78.9 - 71.4, rel=0.05)
 
 
+@pytest.mark.slow
 def test_one_founder_with_no_mate_never_establishes(run):
     rows = run(RUNS / "founder-numbers.toml", replicates=2).summary.set_index(
         ["scenario", "founders"]
@@ -58,6 +60,7 @@ def test_one_founder_with_no_mate_never_establishes(run):
     assert rows["note"]["two-sex", 1] == "under 84% (none of 2 runs)"
 
 
+@pytest.mark.slow
 def test_the_bears_have_the_risks_of_a_plain_simulation(run):
     """Those are from 100,000 runs of a loop over counts. The test fails 1 seed in 1,000."""
     result = run(RUNS / "bear-viability.toml", replicates=1000)

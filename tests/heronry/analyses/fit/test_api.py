@@ -135,6 +135,7 @@ def test_a_model_with_steps_is_fitted_with_them():
     assert row(fit(model, table, vary=["rate"], starts=1), "rate")[0] == pytest.approx(0.4, 1e-4)
 
 
+@pytest.mark.slow
 def test_mcmc_gives_the_conjugate_posterior():
     """A gamma prior and Poisson counts. The limits are over four standard errors: 1e-4 in all."""
     prior = '{ distribution = "gamma", mean = 2, shape = 4 }'
@@ -161,6 +162,7 @@ def test_a_short_chain_says_so_and_is_the_same_on_any_cores(decay, counts):
     pd.testing.assert_frame_equal(first.draws, second.draws)
 
 
+@pytest.mark.slow
 def test_abc_finds_the_rate_of_a_death_process():
     """Survivors are binomial, so the exact posterior is known. The prior is far wider."""
     model = heronry.loads(DECAY.replace("until = 10", 'until = 10, engine = "exact"'))

@@ -38,6 +38,7 @@ def trapped(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_a_fit_writes_files_that_other_commands_take(cli, voles, trapped):
     command = ("fit", voles, trapped, "--vary", "deaths", "--column", "Caught=vole", "--out", "out")
     done = cli(*command, "--starts", 2)

@@ -9,6 +9,7 @@ from heronry import InputError
 from heronry.analyses.life_histories.result import FILES, TABLES
 
 
+@pytest.mark.slow
 def test_the_command_follows_the_run_that_run_gives_and_writes_everything(cli, marsh, tmp_path):
     outcome = cli("lives", marsh, "--of", "frog,snake", "--seed", 1, "--out", "out")
     assert (outcome.status, "generation_time" in outcome.out) == (0, True)

@@ -62,6 +62,7 @@ def test_a_parameter_at_its_limit_is_moved_one_way():
     assert measures(heronry.sensitivity(model), "elasticity")["a"] == pytest.approx(2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_ensemble_gives_the_elasticity_of_its_mean(voles):
     """The mean follows the equations. The margin is at 99.9%, which is the false-alarm rate."""
     options = {"engine": "leap", "vary": ["deaths"], "level": 0.999, "seed": 0}
@@ -81,6 +82,7 @@ def test_morris_effects_of_a_line_are_its_slopes_times_the_ranges():
     assert measures(narrow, "mu_star") == pytest.approx({"off": 5, "a": 0.6, "b": 0.4})
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_the_ishigami_function():
     """Swapping first and total, or two parameters, would be out by 0.11 or more."""
     found = heronry.sensitivity(heronry.loads(ISHIGAMI), method="sobol", samples=1000, seed=0)
