@@ -17,7 +17,7 @@ def print_patches(result: Result) -> None:
     table = pd.DataFrame([_row(result, name) for name in model.structure.species])
     means = "" if result.replicates == 1 else ", as means of the runs"
     say(f"\nPatches occupied, of {count:,}{means}:\n")
-    print_frame(table.loc[:, table.notna().any()].astype(object).fillna(""))
+    print_frame(table.loc[:, table.notna().any()].map(lambda cell: "" if pd.isna(cell) else cell))
     if result.replicates > 1 and table["first reached"].notna().any():
         say("\nFirst and last are by median time, among patches reached in at least half the runs.")
 
