@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("has_shared", "expected"), [(False, "2 skipped"), (True, "1 failed, 1 error")]
 )

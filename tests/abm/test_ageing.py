@@ -91,6 +91,7 @@ def test_starting_ages_are_for_every_animal_from_outside_and_not_for_the_newborn
     assert list(ages) == pytest.approx(list(2.0 * from_outside))
 
 
+@pytest.mark.slow
 def test_an_age_structured_population_grows_at_its_euler_lotka_rate(plant_error):
     """Fisher's total reproductive value grows as exp(rt) on average, whatever the ages."""
     text = """

@@ -295,6 +295,7 @@ EVENTS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.sets(st.sampled_from(EVENTS)), st.sampled_from(list(RUNS)))
 def test_the_ledger_balances_and_running_totals_match_it(events, engine):

@@ -47,6 +47,7 @@ def test_handling_time_is_shared_among_the_prey_that_are_in_season():
     np.testing.assert_allclose(OdeRun(model(text)).advance([2]).values[0], expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["exact", "leap"])
 def test_each_kill_makes_a_young_predator_by_chance(engine):
     text = """species = { hare = 60, lynx.stages = { kitten = 0, adult = 5 } }

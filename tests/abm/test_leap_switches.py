@@ -80,6 +80,7 @@ def test_a_ceiling_is_never_passed():
     assert values.min() > 990
 
 
+@pytest.mark.slow
 def test_a_pool_that_switches_its_own_flow_stays_at_the_threshold():
     tank = """
     pools.water = 1
@@ -120,6 +121,7 @@ def test_neutral_drift_loses_a_type_as_often_as_the_master_equation_says():
     assert not has_chance(ends == 0, 0.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [[5], np.linspace(0, 5, 11)])
 def test_a_critical_line_dies_out_as_often_as_it_should(times):
     ends = ensemble("leap", load(ANSWERS / "leap-critical.toml"), times, 1000)[:, -1, 0]

@@ -60,6 +60,7 @@ def test_no_curve_crosses_ages_at_which_nobody_was_seen():
     assert lines.life_table(1, None)["expectancy"].isna().all()
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 9), st.booleans(), st.integers(1, 4)), min_size=1))
 def test_without_late_entry_the_curve_is_scipys(lives):
     lines = lifelines(*[(0, age, "died" if died else "alive", n) for age, died, n in lives])

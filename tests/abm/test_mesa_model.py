@@ -30,6 +30,7 @@ def test_it_is_a_mesa_model_with_an_agent_for_every_animal():
     assert {egg.parent.stock for egg in eggs if egg.parent} == {"bullfrog.mature"}
 
 
+@pytest.mark.slow
 def test_its_counts_are_those_of_a_run_however_much_one_looks():
     pond = small_pond(until=0.5)
     while pond.running:

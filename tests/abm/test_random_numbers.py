@@ -153,6 +153,7 @@ def test_a_small_leap_is_poisson_and_a_large_one_has_its_first_three_moments():
     assert fit(counts[-1], stats.poisson(5000)) > ALARM  # its tails come from the ziggurat's edge
 
 
+@pytest.mark.slow
 def test_each_lane_of_a_block_is_a_numpy_generator():
     supply = np.zeros(1, exact_layout.RandomBlock.dtype)
     generators = [np.random.SFC64(lane) for lane in range(exact_layout.BLOCK)]

@@ -207,6 +207,7 @@ templates = st.sampled_from(
 events = st.builds(str.format, templates, one=stocks, other=stocks, rate=rates)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(events=st.lists(events, max_size=6), sexes=st.booleans(), seed=st.integers(0, 99))
 def test_any_web_keeps_whole_counts_and_a_balanced_ledger(engine, events, sexes, seed):

@@ -58,6 +58,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("states")
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(
     # Whole years are when the weather changes and the harvest comes.
@@ -323,6 +324,7 @@ def test_a_foreign_or_damaged_file_gets_a_message_that_names_it(folder, contents
         State.load(path)
 
 
+@pytest.mark.slow
 def test_one_wrong_byte_is_either_noticed_or_harmless(folder):
     state, path = state_at(1, VOLES), folder / "flipped.state"
     contents, future = state.to_bytes(), state.resume().advance([2]).values

@@ -86,6 +86,7 @@ def test_the_young_get_their_parents_trait_with_unbiased_noise(family, plant_err
     assert not holds()
 
 
+@pytest.mark.slow
 def test_a_heritable_trait_responds_to_selection_as_predicted(plant_error):
     """With fitness s·z and a normal trait of variance V, the mean rises at s·V (Price's equation).
 

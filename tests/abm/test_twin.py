@@ -103,6 +103,7 @@ def expected():
     return np.array([summary(twin(rng)) for _ in range(RUNS)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("attack", "agrees"), [(0.1, True), (0.125, False)])
 def test_counts_ages_parents_and_kills_agree(expected, attack, agrees):
     web = model(WEB).with_values({"attack": attack})

@@ -15,6 +15,7 @@ from tests.abm.support import has_chance
 RISKS = {None: 0.0099, "droughts": 0.234, "monogamy": 0.438}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["exact", "leap"])
 @pytest.mark.parametrize("scenario", RISKS)
 def test_one_sex_is_lost_as_often_as_it_should_be_and_not_as_in_the_other_cases(engine, scenario):

@@ -260,6 +260,7 @@ def test_sub_stages_make_a_gamma_wait_and_add_up_to_their_stock():
     assert found.stable["a.young"] == approx(found.classes["stable"][:3].sum())
 
 
+@pytest.mark.slow
 def test_a_total_rate_gives_the_values_of_those_it_follows():
     total = grown(TWO_STAGES.replace('rate = "b"', 'total_rate = "b * a.adult + 0.3 * a.young"'))
     values, vectors = np.linalg.eig(np.array([[0.3 - 0.8, 2], [0.5, -0.2]]).T)
@@ -283,6 +284,7 @@ def test_one_seasonal_stock_grows_at_its_mean_rate():
     assert (found.interval, found.r, found.R0) == approx((365, 0.006, 2.5))
 
 
+@pytest.mark.slow
 def test_a_breeding_season_gives_the_product_of_its_parts():
     found = grown(TWO_STAGES.replace('rate = "b"', 'rate = "b", season = [0.2, 0.45]'))
 

@@ -272,6 +272,7 @@ harvest = [{ of = "prey", total_rate = "10 * net", when = "prey > 10 * level" }]
 """)
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(0, 30), min_size=5, max_size=5))
 def test_any_web_ends_well_with_no_negative_stock(tenths):
     web = WEB.with_values({name: n / 10 for name, n in zip(WEB.parameters, tenths, strict=True)})

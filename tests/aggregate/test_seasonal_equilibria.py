@@ -128,6 +128,7 @@ def test_a_yearly_release_of_two_sexes_with_a_tally(model):
     assert root.return_time == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_a_tipping_cycle_between_two_seasonal_competitors(model):
     text = """
     species = { a.start = 90, b.start = 1 }

@@ -66,6 +66,7 @@ def test_an_allee_threshold_anywhere(model, threshold, capacity, start):
     assert [root.eigenvalues[0] for root in roots] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_budworm_has_a_refuge_and_an_outbreak_along_a_sweep(model):
     budworm = model("parameters.r = 0.5" + single("r", "r * n / 10 + n / (1 + n^2)", start=0.1))
     points = sweep(budworm, "r", [0.3, 0.35, 0.37, 0.39, 0.5, 0.55, 0.57, 0.6, 0.7]).points

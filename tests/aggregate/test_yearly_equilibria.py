@@ -105,6 +105,7 @@ def test_a_state_that_is_settled_on_and_not_confirmed_has_a_note(model, monkeypa
     assert "seem to settle at deer = 300 as each cycle starts" in search.notes()[-1]
 
 
+@pytest.mark.slow
 def test_a_hunt_of_does_has_the_threshold_at_which_they_just_replace_themselves(model):
     diagram = sweep(model(GAME), "shot", [0, 0.5])
     (threshold,) = diagram.bifurcations  # where (1 + 1) × 0.8 × (1 − shot) = 1

@@ -71,6 +71,7 @@ def test_pools_time_and_changing_parameters_are_followed(engine):
     assert found == pytest.approx([2, 7 * np.pi / 6, 6, 200], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["exact", "leap"])
 def test_the_last_of_five_dies_at_the_right_time(engine):
     """The false-alarm rate is 1 in 100,000."""

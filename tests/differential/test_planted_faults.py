@@ -38,6 +38,7 @@ def test_a_leap_that_does_not_look_ahead_for_switches_is_caught(monkeypatch, cha
     assert judge(recipe, ["leap-huge"])[0].kind == "agrees"
 
 
+@pytest.mark.slow
 def test_an_ode_with_no_breakpoints_is_caught_and_shrunk(monkeypatch, tmp_path):
     monkeypatch.setattr(aggregate.equations, "to_resolve", lambda *_: np.zeros(0, np.int64))
     monkeypatch.setattr(Breakpoints, "after", lambda *_: math.inf)
@@ -67,6 +68,7 @@ def test_a_cull_without_its_chance_is_caught_by_its_spread(monkeypatch):
     assert "mean deviation" in judge(recipe, ["exact"])[0].detail
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "written", "misread"),
     [

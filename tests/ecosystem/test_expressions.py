@@ -82,6 +82,7 @@ def test_printing_and_parsing_keep_the_value(tree):
 PIECES = [*"()(),+-*/^<>=!. 019ex_'\"[]\n²٣−", "**", "not ", " and ", "if(", "1e", "\0"]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.text([*map(chr, range(0x250))], max_size=20)

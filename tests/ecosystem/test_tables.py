@@ -237,6 +237,7 @@ def test_only_a_model_with_a_folder_reads_files(tmp_path):
         heronry.loads(TURTLE + 'survival = "gone.csv"', folder=tmp_path)
 
 
+@pytest.mark.slow
 def test_tables_past_the_limit_are_refused(load):
     with pytest.raises(InputError, match="limit of 50,000 entries"):
         load(WEB, "predator,prey\n" + "wolf,hare\n" * 25_001)

@@ -35,6 +35,7 @@ def test_each_argument_is_explained_once(function):
     assert sorted(explained(function)) == sorted(arguments)
 
 
+@pytest.mark.slow
 @every_public
 @pytest.mark.filterwarnings("error::ecosystem.errors.HeronryWarning")
 def test_the_example_uses_it_and_gives_what_it_shows(function, tmp_path, monkeypatch):

@@ -139,6 +139,7 @@ def plain_page(monkeypatch):
     monkeypatch.setattr(api, "write_experiment_report", lambda path, *_: path.write_text("new"))
 
 
+@pytest.mark.slow
 def test_report_keeps_the_page_that_it_cannot_make_again(tmp_path, command, plain_page):
     folder = copied("sweep", tmp_path)
     assert "earlier-report" not in command("report", folder)[1] + command("report", folder)[1]

@@ -87,6 +87,7 @@ def test_the_equations_are_scipys(web, model):
     assert found[NAMES].to_numpy() == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_mean_of_many_animals_is_too_and_unshared_handling_is_caught(web, model):
     """The chance of a false alarm in any of the species is 1%."""
     options = {"scale": SCALE, "replicates": REPLICATES, "seed": 1, "until": 3, "every": 3}

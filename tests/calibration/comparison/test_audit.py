@@ -62,6 +62,7 @@ def test_an_error_of_a_tenth_is_found_in_its_own_flow_alone(kind, plant_error):
     assert found["z"]["vole deaths"] > 0
 
 
+@pytest.mark.slow
 def test_leap_is_audited_on_its_own_kernel(plant_error):
     text = FRAME + HARD_RATES["season"]
     assert set(audit(text, engine="leap", replicates=1, scale=50)["verdict"]) == {"agrees"}

@@ -79,6 +79,7 @@ def cull_wrongly(monkeypatch, engine, factor):
     monkeypatch.setattr(engine, "_load_constants", load_wrongly)
 
 
+@pytest.mark.slow
 def test_a_gap_that_does_not_shrink_fails_though_nothing_else_sees_the_fault(monkeypatch):
     assert compare(CULLED).passed
     cull_wrongly(monkeypatch, StochasticRun, 0.9)

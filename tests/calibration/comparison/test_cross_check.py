@@ -71,6 +71,7 @@ def test_the_interval_is_that_of_the_mean(steady):
     assert last["upper"] - last["lower"] == pytest.approx(2 * half_width, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_wrong_variance_fails_though_every_rate_is_right(monkeypatch):
     # The prediction is for single arrivals, but they come ten at a time: variance 5.5 times more.
     single, predict = loads(STEADY), variance.linear_noise
@@ -111,6 +112,7 @@ def test_runs_in_which_a_newcomer_fails_are_counted_and_set_aside():
     assert "few founders" in found.checks["detail"]["gap"]
 
 
+@pytest.mark.slow
 def test_a_spread_that_comes_from_a_few_large_events_is_not_judged():
     flock = load(Path(__file__).parents[2] / "answers" / "compare-rare-flock.toml")
     found = cross_check(flock, seed=113)
@@ -144,6 +146,7 @@ def test_a_real_effect_of_small_numbers_is_a_finding_and_shrinks_with_scale():
     assert (np.diff(np.log(found.scales["gap"])) < -1).all()
 
 
+@pytest.mark.slow
 def test_each_run_is_compared_with_the_equations_in_its_own_weather():
     text = STEADY.replace('"arrivals"', '"arrivals * spring"')
     text += 'environment.spring = { distribution = "lognormal", mean = 1, sd = 1 }'

@@ -140,6 +140,7 @@ UPSETS = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "how",
     [{}, {"extra": UPSETS}, {"clutch": ", clutch = 1.5"}],  # uneven broods hide the gains

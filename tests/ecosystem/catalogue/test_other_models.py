@@ -88,6 +88,7 @@ def test_clean_energy_takes_up_the_demand_that_pollution_leaves_unmet(solve):
     assert (without.dirty_supply < 0.5 * without.demand).loc[100:].all()
 
 
+@pytest.mark.slow
 def test_enrichment_starts_a_cycle_where_the_formula_says():
     model = load("rosenzweig-macarthur").with_values({"handling_time": 0.27})  # nothing round
     a, h, e, m = 0.002, 0.27, 0.2, 0.4

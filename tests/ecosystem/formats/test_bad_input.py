@@ -114,6 +114,7 @@ def test_insight_makers_macros_are_refused(imported, insight):
         imported(insight(Macros=r"# a note\nk <- 2"))
 
 
+@pytest.mark.slow
 def test_huge_or_deep_input_is_refused(imported, xmile, vensim):
     chain = {f"a{i}": f"a{i + 1} + 1" for i in range(3000)} | {"a3000": "1"}
     modules = '<module name="m"/>'

@@ -40,6 +40,7 @@ def test_import_writes_a_file_that_runs_and_overwrites_nothing(heronry_says):
     assert list(heronry.load("boar.toml").spec.pools) == ["Wild_Boar"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*depends on the step")
 def test_export_converts_between_tools(heronry_says):
     assert heronry_says("export boar.mdl --out boar.xmile --set Wild_Boar=4").exit_code == 0

@@ -71,6 +71,7 @@ def in_pysd(model, folder, times):
     return rows.set_axis(list(model.columns), axis=1)
 
 
+@pytest.mark.slow
 def test_the_pond_gives_the_published_table_in_roadrunner(table):
     ours = in_roadrunner(load("pond").with_settings(every=0.5)).loc[table.index, table.columns]
     np.testing.assert_allclose(ours, table, rtol=1e-5, atol=0.006)

@@ -68,6 +68,7 @@ def test_a_pyramid_at_a_yearly_census_keeps_the_newborn_apart(turtle):
     ]
 
 
+@pytest.mark.slow
 def test_a_diet_is_by_stock_though_the_links_name_sexes(wood):
     diet = heronry.life_histories(wood, seed=1).diet.set_index(["species", "prey"])["eaten"]
     ledger = heronry.simulate(wood, seed=1).ledger
@@ -113,6 +114,7 @@ def test_a_fitted_file_keeps_starts_by_sex_and_age(wood):
     assert species["turtle"].stages["adult"] == [0, 0, 7.5, 22.5]
 
 
+@pytest.mark.slow
 def test_the_figure_of_a_fit_to_yearly_counts_goes_from_census_to_census():
     model = heronry.loads("""
         format = 1

@@ -233,6 +233,7 @@ def finish_futures(board):
     return board.futures.outlook
 
 
+@pytest.mark.slow
 def test_futures_give_the_risk_that_theory_does(board_of):
     """Five moths all die in two years with chance (1 - e^-2)^5. False alarms: 1 in 1,000."""
     board = board_of(DECAY)

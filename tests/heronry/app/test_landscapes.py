@@ -114,6 +114,7 @@ def test_actions_reach_only_the_chosen_patch(board_of, individuals):
     assert views.controls(board)["landscape"]["parameters"] == [{"name": "K", "value": "8"}]
 
 
+@pytest.mark.slow
 def test_the_scenario_file_repeats_the_run(board_of, play, downloaded, repeated):
     board = board_of(PONDS)
     play(board, 0.5)

@@ -27,6 +27,7 @@ def test_controls_go_with_the_species_that_they_act_on(board):
     assert "deer.adult.male" in controls(board)["stocks"]
 
 
+@pytest.mark.slow
 def test_acting_on_one_sex_is_repeated_by_the_scenario_file(board, play, downloaded, repeated):
     play(board, 1)
     board.obey("remove", "deer.adult.male", "100%")

@@ -38,6 +38,7 @@ def test_python_dash_m_names_a_package_in_the_working_directory(tmp_path):
     assert (done.returncode, done.stderr) == (2, f"Error: {advice(tmp_path / 'ecosystem')}")
 
 
+@pytest.mark.slow
 def test_the_command_minds_a_file_only_if_python_would_import_it(tmp_path):
     (tmp_path / "abm.py").touch()
     command = Path(sys.executable).with_name("heronry")

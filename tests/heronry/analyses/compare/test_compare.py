@@ -65,6 +65,7 @@ def test_an_error_of_a_tenth_in_one_busy_rate_fails_the_pond(cli, plant_error):
     assert wrong["flow"].tolist() == ["newt.egg eaten by trout.adolescent"]
 
 
+@pytest.mark.slow
 def test_equations_that_step_over_a_month_fail(cli, blind_ode, monkeypatch):
     arguments = ("compare", ANSWERS / "monthly-run.toml", *QUICK, "--overwrite")
     monkeypatch.setattr(ensembles, "_stretch_starts", lambda *_: [])  # the audit is slow
@@ -90,6 +91,7 @@ def test_leaps_over_a_threshold_fail(cli, change_leap, monkeypatch):
     assert "Failed: leap's steps." in out
 
 
+@pytest.mark.slow
 def test_a_misprint_is_shown_and_a_wrong_figure_fails(cli, voles):
     figures = voles.with_name("voles.published.toml")
     figures.write_text(FIGURES)
@@ -126,6 +128,7 @@ def test_scales_are_drawn_and_users_text_stays_text(cli, voles):
     assert "<script>" not in (folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_record_repeats_the_comparison(voles, tmp_path):
     first = heronry.compare(voles, replicates=3)
     again = heronry.compare(first.save(tmp_path / "out", plot=False) / "run.json")
@@ -158,6 +161,7 @@ def test_every_catalogue_model_of_animals_has_a_verification_case():
     assert verify_catalogue.models_without_a_case() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["deer", "june-sucker", "lotka-volterra"])
 def test_a_sample_of_the_catalogue_passes_as_individuals(name):
     case = next(case for case in verify_catalogue.CASES if case.model == name)
@@ -198,6 +202,7 @@ def test_counts_by_sex_need_no_report_sexes(tmp_path):
     assert list(males["equations"]) == pytest.approx([10, 5])
 
 
+@pytest.mark.slow
 def test_the_brief_table_of_a_large_web_shows_the_stock_with_a_gap():
     others = ", ".join(f"s{number} = 5" for number in range(4))
     model = heronry.loads(f"""

@@ -104,6 +104,7 @@ def test_the_diagram_names_its_points_and_shades_the_cycle_from_the_hopf_point(c
     assert "a cycle of period 15.39 (year) grows above it" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_many_roots_are_printed_as_the_stable_one_and_a_few_lines(cli, tmp_path):
     """Four species that ignore one another can be present in any of 16 combinations."""
     text = "format = 1\n" + "".join(f"species.{name} = 1\n" for name in "abcd")
@@ -148,6 +149,7 @@ def test_bad_options_get_a_message_and_leave_nothing(cli, meadow, tmp_path, opti
     assert list(tmp_path.iterdir()) == [meadow]
 
 
+@pytest.mark.slow
 def test_a_model_that_never_rests_says_so(cli, tmp_path):
     text = 'format = 1\nparameters.k = 1\nspecies.n = 1\narrival = [{ of = "n", rate = "k" }]'
     (tmp_path / "filling.toml").write_text(text)

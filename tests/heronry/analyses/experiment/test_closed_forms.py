@@ -76,6 +76,7 @@ def test_a_varying_environment_changes_the_risk_as_theory_says(write, run):
     assert not fits(result, lambda time: (1 - math.exp(-0.5 * time)) ** 3)
 
 
+@pytest.mark.slow
 def test_the_environment_is_correlated_as_asked_and_shared_by_scenarios(write, run):
     model = """
     format = 1

@@ -114,6 +114,7 @@ def test_leap_is_the_default_unless_a_scenario_needs_individuals(write, run):
         assert {each["engine"] for each in stored.values()} == {engine}
 
 
+@pytest.mark.slow
 def test_names_stay_text(write, command, tmp_path):
     text = r"""
     title = "<script>alert(1)</script>"

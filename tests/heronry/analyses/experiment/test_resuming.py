@@ -78,6 +78,7 @@ def test_two_workers_give_the_same_bytes(study, run, unbroken):
     assert tables(run(study, workers=2).folder) == unbroken
 
 
+@pytest.mark.slow
 def test_more_replicates_add_only_the_new_runs(study, run, unbroken):
     few = run(study, replicates=50)
     first, chunks = tables(few.folder), everything(few.folder / "replicates")

@@ -78,6 +78,7 @@ def test_zeros_count_as_evidence_of_scarcity(decay):
     assert "n under 0.5" in " ".join(found.notes)
 
 
+@pytest.mark.slow
 def test_a_product_cannot_be_separated(decay, counts):
     with pytest.warns(heronry.HeronryWarning, match="rate and factor are not identifiable"):
         found = fit(decay, counts, vary=["rate", "factor", "n", "unused"])
@@ -152,6 +153,7 @@ def test_mcmc_gives_the_conjugate_posterior():
     assert found.draws["size"].std() == pytest.approx(exact.std(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_short_chain_says_so_and_is_the_same_on_any_cores(decay, counts):
     first, second = (
         fit(decay, counts, vary=["rate", "n"], method="mcmc", max_runs=800, seed=3, workers=workers)

@@ -80,6 +80,7 @@ def test_five_pond_rates_come_back_from_a_factor_of_two_off(cli, reference):
         assert estimates().loc[name, "estimate"] == pytest.approx(published[name], rel=0.01)
 
 
+@pytest.mark.slow
 def test_published_figures_stand_in_for_a_table(cli):
     wrong = ("--vary", "eggs_per_newt", "--set", "eggs_per_newt=50", "--scenario", "undisturbed")
     assert cli("fit", "pond", "published", *wrong, *QUICK).status == 0
@@ -95,6 +96,7 @@ def test_the_ready_runs_load():
             assert set(plan.vary) <= model.parameters.keys()
 
 
+@pytest.mark.slow
 def test_the_pelts_need_no_options(cli, reference):
     pelts = reference / "census" / "hudson-bay-lynx-hare.csv"
     assert cli("fit", "lotka-volterra", pelts, *QUICK).status == 0
@@ -110,6 +112,7 @@ def test_isle_royale_is_called_a_poor_fit(cli, reference):
     assert "moose and wolf stay above or below the fit" in done.err
 
 
+@pytest.mark.slow
 def test_one_of_gauses_treatments_must_be_picked(cli, reference):
     Path("p.toml").write_text(PARAMECIUM)
     command = ("fit", "p.toml", reference / "census" / "gause-paramecium.csv", *QUICK)

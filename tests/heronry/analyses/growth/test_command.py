@@ -30,6 +30,7 @@ def test_json_has_an_object_for_each_of_several_species(cli):
     assert json.loads(cli("growth", "web.toml", "--json", "--species", "lynx").out) == found["lynx"]
 
 
+@pytest.mark.slow
 def test_it_prints_tables_and_writes_only_when_asked(cli, voles, tmp_path):
     status, out, _ = cli("growth", voles)
     assert status == 0

@@ -25,6 +25,7 @@ def test_the_command_follows_the_run_that_run_gives_and_writes_everything(cli, m
     assert "already holds results" in cli("lives", marsh, "--out", "out").err
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(cli, tmp_path):
     (tmp_path / "odd.toml").write_text(
         'format = 1\ntitle = "<script>"\nrun.until = 2\n'
@@ -89,6 +90,7 @@ def test_a_model_of_pools_has_no_lives():
         heronry.life_histories(heronry.loads("format = 1\npools.water = 1"))
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
     manual = (Path(__file__).parents[4] / "docs" / "individuals.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)

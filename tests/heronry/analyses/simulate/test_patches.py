@@ -62,6 +62,7 @@ def test_summaries_are_of_every_replicate_whatever_is_kept_and_whoever_ran_it(po
         pd.testing.assert_frame_equal(getattr(bounded, name), getattr(whole, name))
 
 
+@pytest.mark.slow
 def test_a_run_is_printed_and_drawn_and_repeated_without_its_table(cli, ponds):
     options = "--engine", "ode", "--set", "leaving@007=2", "--set", "newt@007=4"
     status, out, err = cli("run", ponds, *options, "--out", "first")

@@ -72,6 +72,7 @@ def test_the_mesa_model_saves_what_python_did_to_it(voles, tmp_path):
     assert list(heronry.resume(tmp_path / "live.state").populations["vole"]) == counts
 
 
+@pytest.mark.slow
 def test_the_record_of_a_branch_says_where_it_began_and_is_not_run_from_the_start(cli, saved):
     options = ["--until", 2, "--replicates", 2, "--seed", 5, "--set", "births=2", "--out", "out"]
     assert cli("resume", saved, *options).status == 0
