@@ -41,12 +41,17 @@ def starting_counts(model: Ecosystem, limit: float) -> Array:
             state[members] = np.diff(np.minimum(so_far, whole), prepend=0)
         else:
             state[members] = whole
+    check_start(model, animals, limit)
+    return state
+
+
+def check_start(model: Ecosystem, animals: float, limit: float) -> None:
+    """Refuse a start with more animals than a run may hold."""
     if animals > limit:
         raise InputError(
             f"{model.label}: {animals:,.15g} animals at the start is over the limit of "
             f"{limit:,.15g}. {LIMIT_ADVICE}"
         )
-    return state
 
 
 def order_start(model: Ecosystem, agenda: Agenda, limit: float) -> None:

@@ -13,8 +13,7 @@ from abm.kernels.agenda.layout import NOW, SLOPE, Agenda
 from abm.kernels.layout import NONE
 from abm.memory import repeated, views_of
 from abm.model_arrays import arrays_of
-from abm.starting import LIMIT_ADVICE
-from ecosystem.errors import InputError
+from abm.starting import check_start
 from ecosystem.evaluation import Scope
 from ecosystem.functions import Value
 from ecosystem.kernels.evaluate import Records
@@ -125,11 +124,7 @@ def starting_counts(model: Ecosystem, limit: float) -> Array:
         so_far = np.minimum(np.floor(shares * whole * (1 + 1e-15) + turns), whole)
         amounts[:, members] = np.diff(so_far, prepend=0)
         animals += whole.sum()
-    if animals > limit:
-        raise InputError(
-            f"{model.label}: {animals:,.15g} animals at the start is over the limit of "
-            f"{limit:,.15g}. {LIMIT_ADVICE}"
-        )
+    check_start(model, animals, limit)
     return amounts
 
 
